@@ -153,8 +153,8 @@ class SparseOperator:
         data[self.pattern.paired_diagonal] += self._padded(shift) * self.pattern.pairing.signs
         return SparseOperator(self.pattern, data)
 
-    def inverse(self) -> Inverse | None:
-        factors = self.pattern.factoriser_for(self.data).factorise(self.data)
+    def inverse(self, pivoting: bool = False) -> Inverse | None:
+        factors = self.pattern.factoriser_for(self.data).factorise(self.data, pivoting)
         if factors is None:
             return None
 

@@ -48,7 +48,7 @@ class DenseOperator:
         matrix[own] += shift * self._pairing.signs
         return DenseOperator(matrix, self._pairing)
 
-    def inverse(self) -> Inverse | None:
+    def inverse(self, pivoting: bool = True) -> Inverse | None:
         budget.factorisation()
         factors, pivots, zero_pivot = lapack.dgetrf(self.matrix)
         if zero_pivot:

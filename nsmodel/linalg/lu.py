@@ -8,6 +8,7 @@ SuperLU can corrupt memory when a whole pivot column is exactly zero. So it neve
 and the entries are jittered in their last digits so that they do not cancel exactly; refinement undoes that too.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -73,7 +74,7 @@ class Factoriser:
         self._indices, self._indptr = places.indices.astype(np.int32), places.indptr.astype(np.int32)
         self._pivots = np.flatnonzero(self._indices == np.repeat(np.arange(size), np.diff(self._indptr)))
 
-    def factorise(self, data: Vector) -> "Factors | None":
+    def factorise(self, data: Vector, pivoting: bool = False) -> "Factors | None":
         """None if the matrix is plainly singular, or has entries that would overflow."""
         values = data[self._source]
         if not np.abs(values).max() < RANGE:
@@ -85,7 +86,7 @@ class Factoriser:
         # Even a large diagonal entry can cancel to nothing, as in the block of prices on which a demand depends.
         diagonal = values[self._pivots]
         lifts *= np.where(np.abs(diagonal) > ATTEMPTS[0].lift * lifts, np.sign(diagonal), self._signs)
-        factors = Factors(self, self._matrix(values), lifts)
+        factors = Factors(self, self._matrix(values), lifts, ATTEMPTS[-1:] if pivoting else ATTEMPTS)
         return factors if factors.try_next() else None
 
     def decomposed(self, values: Vector, lifts: Vector, threshold: float) -> SuperLU | CondensedLU | None:
@@ -124,9 +125,9 @@ class Factors:
 
     lu: SuperLU | CondensedLU
 
-    def __init__(self, factoriser: Factoriser, matrix: Matrix, unit_lifts: Vector) -> None:
+    def __init__(self, factoriser: Factoriser, matrix: Matrix, unit_lifts: Vector, attempts: Iterable[Attempt]) -> None:
         self._factoriser, self._matrix, self._unit_lifts = factoriser, matrix, unit_lifts
-        self._attempts = iter(ATTEMPTS)
+        self._attempts = iter(attempts)
 
     def try_next(self) -> bool:
         """Factorise in the next, safer, way that gives factors; False if none is left."""

@@ -51,8 +51,8 @@ class Operator(Protocol):
         If A is monotone once its equations are paired and turned round (see `pairing`), the result is not singular.
         """
 
-    def inverse(self) -> Inverse | None:
-        """None if A is plainly singular."""
+    def inverse(self, pivoting: bool = False) -> Inverse | None:
+        """None if A is plainly singular. With `pivoting` the factors are A's own, which may take far longer."""
 
     def damped_inverse(self, damping: float) -> DampedInverse | None:
         """None if the damping is too small to make up for a singular A."""

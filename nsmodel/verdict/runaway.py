@@ -13,6 +13,8 @@ POWER_FALL, POWER_GROWTH = 1e3, 1e2
 EXPONENTIAL_FALL, EXPONENTIAL_GROWTH = 1e14, 3.0
 # An objective that just keeps improving: a level has grown so much, whatever the residual does.
 ENDLESS_GROWTH = 1e12
+# Among thousands of levels, some small one shows these signs by chance. One that runs away soon joins the largest.
+MOST_SUSPECTS = 100
 
 
 class Drift:
@@ -42,4 +44,5 @@ class Drift:
         if fall < POWER_FALL:
             self._before_the_fall = self._growth
         signs = ENDLESS_GROWTH, EXPONENTIAL_GROWTH if fall > EXPONENTIAL_FALL else np.inf
-        return bool(self.growing(np.minimum(POWER_GROWTH * self._before_the_fall, min(signs))).any())
+        suspects = self.growing(np.minimum(POWER_GROWTH * self._before_the_fall, min(signs)))
+        return bool(suspects.any() and np.count_nonzero(self._records > self._records[suspects].max()) < MOST_SUSPECTS)

@@ -12,6 +12,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from nsmodel.core.arrays import Vector
 from nsmodel.core.result import Iterate
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.stages import active_set
@@ -27,6 +28,8 @@ WIDENING, MOST_WIDENINGS = 30.0, 3
 CRAMPED_STEPS, CRAMPED_LENGTH, OUTGROWN = 2, 0.2, 100.0
 # or in products that have fallen this many times faster than the rows' error, while that is above noise in the levels.
 OUTRUN, NOISE = 100.0, 1e-7
+# A path's units are those of its start. If it ends where a slope is this many times flatter, a new one takes new units.
+FLATTENED, MOST_PATHS = 1e6, 8
 MOST_ITERATIONS = 200  # a path that converges takes tens
 PROGRESS, PATIENCE = 0.9, 15  # a path ends if its error has not fallen to this share in so many iterations
 EXHAUSTED = 1e-18  # or if it is below this share of the first error, where rounding leaves nothing to gain
@@ -41,21 +44,30 @@ def follow_path(context: Context, start: Iterate, stage: str) -> Iterator[Iterat
     problem = context.problem
     if not (np.isfinite(problem.pair_lower) | np.isfinite(problem.pair_upper))[problem.lower < problem.upper].any():
         return
-    for widenings in range(MOST_WIDENINGS + 1):
-        barrier = Barrier(problem, natural_units(context, start))
-        natural, (rows, columns) = active_set.natural_residual(problem, start, barrier.scale), barrier.scale
+    units, widenings, is_new = natural_units(context, start), 0, True
+    slopes = _slopes(context, start)
+    for _ in range(MOST_PATHS):
+        barrier = Barrier(problem, units)
+        natural, (rows, columns) = active_set.natural_residual(problem, start, units), units
         move, distance = estimate_distance(barrier, context.linearize(start.x), natural)
-        if not widenings and move < NEAR * np.abs(start.x / columns).max():
+        if is_new and move < NEAR * np.abs(start.x / columns).max():
             # After a small change to a solved model the same bounds often stay active, and then no path is needed.
             f = rows * start.value
-            yield from active_set.finish(context, start, natural < f, natural > f, barrier.scale)
+            yield from active_set.finish(context, start, natural < f, natural > f, units)
         if (state := centred_start(context, barrier, start, distance * WIDENING**widenings)) is None:
             return
         path = Path(context, barrier, state)
         is_cramped = yield from _follow(path, stage, may_widen=widenings < MOST_WIDENINGS)
+        start, is_new = path.state.point, not is_cramped
         if not is_cramped:
-            return
-        start = path.state.point
+            slopes, earlier = _slopes(context, start), slopes
+            if not (FLATTENED * slopes < earlier)[slopes > 0].any():
+                return
+        units, widenings = natural_units(context, start), widenings + 1 if is_cramped else 0
+
+
+def _slopes(context: Context, point: Iterate) -> Vector:
+    return np.abs(context.linearize(point.x).matrix.diagonal()[: point.x.size])
 
 
 def _follow(path: Path, stage: str, may_widen: bool) -> Generator[Iterate, None, bool]:

@@ -15,6 +15,9 @@ from nsmodel.linalg.operator import Operator, Solve
 from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
 
 ACCURACY = 1e-7  # to which the chosen direction is refined against the matrix without its shift
+# A residual above this shows that the shift outweighs many true eigenvalues, as in the control of a diffusion. The
+# system is then factorised again with the least shift that rounding does not swallow, which needs pivoting.
+INACCURATE, LEAST_SHIFT = 1e-6, 1e-14
 LEAST_CENTRING, MOST_CENTRING = 1e-4, 0.8  # the shares of the mean product that a step may aim at
 SHORT = 0.1  # a predictor that gets no further than this is a poor guide to the second-order term
 CORRECTIONS = 4  # each costs a solve, which is far cheaper than the iteration that it may save
@@ -43,9 +46,23 @@ def choose_direction(
     The system's rows and columns are multiplied by `balance`, which decides what the shift is small beside.
     """
     system = _System(barrier, state, jacobian, balance)
-    if system.inverse is None:
+    if (inverse := system.shifted(SHIFT).inverse()) is None:
         return None
-    gap, z, estimate = state.gap, state.z, system.inverse.estimate
+    choice = _chosen(system, inverse.estimate)
+    if not choice.error <= INACCURATE and (inverse := system.shifted(LEAST_SHIFT).inverse(pivoting=True)):
+        choice = min(choice, _chosen(system, inverse.estimate), key=lambda each: np.nan_to_num(each.error, nan=np.inf))
+    return (choice.direction, choice.active) if np.isfinite(choice.direction.x).all() else None
+
+
+class _Choice(NamedTuple):
+    direction: Direction
+    active: Mask
+    error: float
+    """The relative residual that refinement left."""
+
+
+def _chosen(system: "_System", estimate: Solve) -> _Choice:
+    _, gap, z = system.state
     predictor = system.direction(np.zeros(z.size), estimate)
     reach = min(1.0, predictor.longest)
     shrinkage = (gap + reach * predictor.gap) @ (z + reach * predictor.z) / (gap @ z)
@@ -55,12 +72,12 @@ def choose_direction(
     if not direction.longest >= reach / 2:
         direction = max(direction, system.direction(aim - reach**2 * second_order, estimate), key=_longest)
     direction = _centred(system, direction, aim, estimate)
-    exact = system.refined(direction, estimate)
+    exact, error = system.refined(direction, estimate)
     # Refinement can blow up along a nearly singular direction, which the shift had kept short.
     if exact.longest >= min(1.0, direction.longest) / 2:
         direction = exact
     # Tapia's indicator: a gap that falls faster than its multiplier is on its way to zero.
-    return (direction, predictor.gap / gap < predictor.z / z) if np.isfinite(direction.x).all() else None
+    return _Choice(direction, predictor.gap / gap < predictor.z / z, error)
 
 
 def _longest(direction: Direction) -> float:
@@ -74,23 +91,25 @@ class _System:
         self.barrier, self.state, self._columns = barrier, state, balance
         diagonal = barrier.gathered(state.z / state.gap) * balance**2 + barrier.pinned
         # Without these weights, the huge rows of active bounds would hide the errors of the others.
-        weights = 1 / (1 + diagonal)
+        self._weights = weights = 1 / (1 + diagonal)
         self._rows = weights * balance
         self.matrix = jacobian.scaled(self._rows * barrier.rows, balance * barrier.scale.columns, diagonal * weights)
-        # Redundant equations and faces of solutions make the matrix singular.
-        self.inverse = self.matrix.regularised(SHIFT * weights).inverse()
+
+    def shifted(self, shift: float) -> Operator:
+        """Redundant equations and faces of solutions make the matrix itself singular."""
+        return self.matrix.regularised(shift * self._weights)
 
     def direction(self, target: Vector, solve: Solve) -> Direction:
         return self.completed(target, self._columns * solve(self._right(target)))
 
-    def refined(self, direction: Direction, solve: Solve) -> Direction:
-        """The direction without the error that the shift has left in it."""
+    def refined(self, direction: Direction, solve: Solve) -> tuple[Direction, float]:
+        """The direction without the error that the shift has left in it, and its relative residual."""
         right = self._right(direction.target)
         left = right - self.matrix.dot(direction.x / self._columns)
         if norm(left) <= (goal := ACCURACY * norm(right)):
-            return direction
-        correction, _ = refined(self.matrix.dot, solve, left, goal / norm(left))
-        return self.completed(direction.target, direction.x + self._columns * correction)
+            return direction, 0.0
+        correction, error = refined(self.matrix.dot, solve, left, goal / norm(left))
+        return self.completed(direction.target, direction.x + self._columns * correction), error / norm(right)
 
     def _right(self, target: Vector) -> Vector:
         barrier, (point, gap, _) = self.barrier, self.state

@@ -30,7 +30,6 @@ class Path:
         self.active = state.gap < state.z
         self.longest = 1.0
         """How far the bounds allowed the last step to go."""
-        self._steepest = np.zeros(state.point.x.size)
         # A row that has grown steeper since the start counts for less, as a shorter move mends its error.
         self._weights = np.ones(state.point.x.size)
 
@@ -78,16 +77,13 @@ class Path:
     def _balance(self, matrix: Operator) -> Vector:
         """Factors that make each variable's level equal to its row's largest term, and so the shift relative to both.
 
-        Otherwise the shift would outweigh a slope that has flattened by many orders, as that of a utility can. No other
-        variable gets a smaller shift than at first, because it also stops a drift along a ray of solutions.
+        Otherwise the shift would outweigh a slope that has flattened by many orders, as that of a utility can. A
+        variable without a slope of its own keeps the whole shift, which also stops a drift along a ray of solutions.
         """
         least = self.complementarity() / np.sqrt(self.state.z.size)
         levels = np.maximum(np.abs(self.state.point.x / self._barrier.scale.columns), least)
-        slopes = np.abs(matrix.matrix.diagonal()[: levels.size])
-        self._steepest = np.maximum(self._steepest, slopes)
-        flattening = np.where(slopes > 0, self._steepest / slopes, 1.0)
-        squares = np.fmin(levels / matrix.scaled(None, levels).row_maxima(), flattening)
-        return np.sqrt(squares)
+        has_slope = matrix.matrix.diagonal()[: levels.size] != 0
+        return np.sqrt(np.fmin(levels / matrix.scaled(None, levels).row_maxima(), np.where(has_slope, np.inf, 1.0)))
 
     def finish(self) -> Generator[Iterate, None, bool]:
         """Newton's method on the bounds that seem active. The result is whether it has left no residual at all."""

@@ -25,7 +25,8 @@ ROUNDED_ZERO = 1e-12  # the sine of a year's hours misses zero by nearly this mu
 MINOR = 0.1  # nor does the slope of a nonlinear term below this share of its row, which may be near zero by chance
 NUDGE = 1e-2  # the relative move over which a slope is seen to change
 MOST_SWEEPS = 100  # of conjugate gradients; what is left after them varies too slowly between neighbours to matter
-FIT = 1e-3  # the misfit of a logarithm at which they stop
+ROUGH_FIT, CLOSE_FIT = 1.0, 1e-3  # the misfits of a logarithm at which they stop
+CONFIRMED = np.log(100.0)  # the closer fit is taken if it lowers the largest misfit of x and F by this much
 LARGEST_LOGARITHM = 200.0  # keeps products of the factors from overflowing
 
 
@@ -84,14 +85,24 @@ def _fitted(
     links = sparse.csr_array((np.ones(sums.size), pairs), shape=(count, count))
     degrees = np.bincount(ends, np.r_[np.ones(2 * sums.size), weights], count)
     degrees[degrees == 0] = 1.0
-    normal = links + links.T + sparse.diags_array(degrees)
+    normal, scaling = links + links.T + sparse.diags_array(degrees), sparse.diags_array(1 / degrees)
     right = np.bincount(ends, np.r_[sums, sums, weights * values], count)
-    fit, _ = cg(
-        normal, right, rtol=0, atol=FIT * np.sqrt(count), maxiter=MOST_SWEEPS, M=sparse.diags_array(1 / degrees)
-    )
-    # A factor that multiplies a connected block's rows and divides its columns changes no entry. Conjugate gradients
-    # are slow to find it, so it is taken from the single values alone.
     blocks, block = connected_components(links, directed=False)
     side = np.repeat([1.0, -1.0], order)
-    misfit = np.bincount(block[singles], side[singles] * (values - fit[singles]), blocks)
-    return fit + side * (misfit / np.bincount(block[singles], minlength=blocks).clip(1))[block]
+
+    def centred(fit: Vector) -> Vector:
+        # A factor that multiplies a connected block's rows and divides its columns changes no entry. Conjugate
+        # gradients are slow to find it, so it is taken from the single values alone.
+        left = np.bincount(block[singles], side[singles] * (values - fit[singles]), blocks)
+        return fit + side * (left / np.bincount(block[singles], minlength=blocks).clip(1))[block]
+
+    def solved(first: Vector, misfit: float) -> Vector:
+        tolerance = misfit * np.sqrt(count)
+        return centred(cg(normal, right, centred(first), rtol=0, atol=tolerance, maxiter=MOST_SWEEPS, M=scaling)[0])
+
+    # A close fit lifts the weak link from each time step to the next by a factor in the units, and these compound until
+    # floating point cannot hold them. Only x and F can tell whether such a drift is true, as that of discounting is.
+    rough = solved(np.zeros(count), ROUGH_FIT)
+    close = solved(rough, CLOSE_FIT)
+    rough_error, close_error = (np.abs(values - fit[singles]).max(initial=0.0) for fit in (rough, close))
+    return close if close_error < rough_error - CONFIRMED else rough

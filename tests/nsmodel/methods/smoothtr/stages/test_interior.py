@@ -110,3 +110,79 @@ def test_a_degenerate_program_is_solved_again_in_a_few_steps_after_a_small_chang
     again = nsmodel.solve(transport(20, extra=1.0, start=first.x))
     assert first.success and first.factorisations <= 25
     assert again.success and again.iterations <= 3
+
+
+def heat_equation(steps, points, diffusion):
+    """Implicit time steps: each acts on the next, and weakly beside the entries within a step."""
+    within = sparse.eye_array(points) + diffusion * second_differences(points)
+    return sparse.kron(sparse.eye_array(steps), within) - sparse.eye_array(steps * points, k=-points)
+
+
+def test_units_do_not_compound_from_one_time_step_to_the_next():
+    steps, points = 40, 30
+    sources = np.r_[100 * np.exp(-(np.linspace(-5, 5, points) ** 2)), np.zeros((steps - 1) * points)]
+    assert iterations(LCP(sparse.csr_array(heat_equation(steps, points, 5.0)), 0.2 - sources)) <= 30
+
+
+def heating_plan(steps, points, diffusion, decades=0):
+    """Heat one end of a rod so that its last temperatures are near a target, and none ever exceeds 0.6."""
+    states, random = steps * points, np.random.default_rng(0)
+    heater = sparse.kron(sparse.eye_array(steps), -diffusion * np.eye(points, 1))
+    insulated = sparse.kron(sparse.eye_array(steps), sparse.diags_array(np.eye(points)[-1]))
+    rows = sparse.hstack([heat_equation(steps, points, diffusion) - diffusion * insulated, heater])
+    weights = np.r_[np.zeros(states - points), np.full(points, 1 / points), np.full(steps, 1e-3 / steps)]
+    target = np.r_[np.zeros(states - points), np.linspace(0, 0.5, points), np.zeros(steps)]
+    matrix = sparse.block_array([[sparse.diags_array(weights), -rows.T], [rows, None]], format="csr")
+    sizes, constant = [states, steps, states], np.r_[-weights * target, np.zeros(states)]
+    lower, upper = np.repeat([-np.inf, -1, -np.inf], sizes), np.repeat([0.6, 1, np.inf], sizes)
+    of_rows, of_columns = 10 ** (decades * random.uniform(-0.5, 0.5, (2, constant.size)))
+    scaled = sparse.csr_array(sparse.diags_array(of_rows) @ matrix @ sparse.diags_array(1 / of_columns))
+    problem = MCP(lambda x: scaled @ x + of_rows * constant, lambda x: scaled, lower * of_columns, upper * of_columns)
+    return problem, lambda x: np.abs(np.clip(matrix @ (y := x / of_columns) + constant, y - upper, y - lower)).max()
+
+
+def test_nor_do_they_in_the_conditions_of_a_control_problem():
+    assert iterations(*heating_plan(60, 30, 15.0), tolerance=1e-10) <= 30
+
+
+def test_but_they_follow_a_discount_factor():
+    years, income = 300, np.random.default_rng(0).uniform(300, 2000, 300)
+    discount, same = 0.94 ** np.arange(years), sparse.eye_array(years)
+    budgets = sparse.hstack([same, same - 1.03 * sparse.eye_array(years, k=-1)])
+    linear = sparse.block_array([[None, budgets.T], [-budgets, None]])
+    problem = MCP(
+        lambda v: linear @ v + np.r_[-discount / v[:years] ** 2, np.zeros(years), income],
+        lambda v: linear + sparse.diags_array(np.r_[2 * discount / v[:years] ** 3, np.zeros(2 * years)]),
+        np.repeat([1e-3, 0, -np.inf], years),
+        x0=np.repeat([1e3, 0, 0], years),
+    )
+    rows, _ = natural_units(context_of(problem), Iterate(problem.x0, problem.function(problem.x0)))
+    assert np.ptp(np.log10(rows[:years] * discount)) < 2
+
+
+def test_equations_too_ill_conditioned_for_the_shift():
+    assert iterations(*heating_plan(20, 40, 3e3, decades=6), tolerance=1e-10) <= 60
+
+
+def fair_shares(seed, flows=150, links=50, aversion=6):
+    """Flows that use two links each. Their marginal utilities end up some twenty orders apart."""
+    random = np.random.default_rng(seed)
+    uses = 1.0 * (random.random((links, flows)).argsort(axis=0) < 2)
+    weights, capacity = random.uniform(1, 10, flows), 10 ** random.uniform(1, 5, links)
+    problem = MCP(
+        lambda v: np.r_[uses.T @ v[flows:] - weights * v[:flows] ** -aversion, capacity - uses @ v[:flows]],
+        lambda v: np.block(
+            [[np.diag(aversion * weights / v[:flows] ** (aversion + 1)), uses.T], [-uses, np.zeros((links, links))]]
+        ),
+        x0=np.r_[np.ones(flows), np.zeros(links)],
+    )
+
+    def error(v):
+        marginal = np.abs(uses.T @ v[flows:] * v[:flows] ** aversion / weights - 1).max()
+        return max(marginal, problem.residual(v))
+
+    return problem, error
+
+
+def test_a_path_is_begun_again_in_new_units_when_slopes_have_flattened():
+    assert np.median([iterations(*fair_shares(seed), tolerance=1e-6) for seed in (0, 1, 3, 7, 9)]) <= 200
