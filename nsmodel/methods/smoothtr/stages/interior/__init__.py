@@ -28,7 +28,9 @@ WIDENING, MOST_WIDENINGS = 30.0, 3
 CRAMPED_STEPS, CRAMPED_LENGTH, OUTGROWN = 2, 0.2, 100.0
 # or in products that have fallen this many times faster than the rows' error, while that is above noise in the levels.
 OUTRUN, NOISE = 100.0, 1e-7
-# A path's units are those of its start. If it ends where a slope is this many times flatter, a new one takes new units.
+COMING_IN = 0.95  # but not while a step cuts the largest level to this share: then the path began too far out
+# A path's units are those of its start. If it nearly converges where a slope is this many times flatter, a new path
+# takes new units there.
 FLATTENED, MOST_PATHS = 1e6, 8
 MOST_ITERATIONS = 200  # a path that converges takes tens
 PROGRESS, PATIENCE = 0.9, 15  # a path ends if its error has not fallen to this share in so many iterations
@@ -57,11 +59,12 @@ def follow_path(context: Context, start: Iterate, stage: str) -> Iterator[Iterat
         if (state := centred_start(context, barrier, start, distance * WIDENING**widenings)) is None:
             return
         path = Path(context, barrier, state)
+        first_error = path.error()
         is_cramped = yield from _follow(path, stage, may_widen=widenings < MOST_WIDENINGS)
         start, is_new = path.state.point, not is_cramped
         if not is_cramped:
             slopes, earlier = _slopes(context, start), slopes
-            if not (FLATTENED * slopes < earlier)[slopes > 0].any():
+            if path.error() > FIRST_FINISH * first_error or not (FLATTENED * slopes < earlier)[slopes > 0].any():
                 return
         units, widenings = natural_units(context, start), widenings + 1 if is_cramped else 0
 
@@ -75,7 +78,7 @@ def _follow(path: Path, stage: str, may_widen: bool) -> Generator[Iterate, None,
     first, first_products = path.error(), path.complementarity() ** 2
     records, idle, short_steps, finish_below = np.full(2, np.inf), 0, 0, FIRST_FINISH * first
     for _ in range(MOST_ITERATIONS):
-        was_active = path.active
+        was_active, last_level = path.active, path.largest_level()
         if not path.advance():
             break
         yield path.state.point._replace(stage=stage)
@@ -83,6 +86,7 @@ def _follow(path: Path, stage: str, may_widen: bool) -> Generator[Iterate, None,
         short_steps = short_steps + 1 if path.longest < CRAMPED_LENGTH and path.outgrowth() > OUTGROWN else 0
         expected = first * complementarity**2 / first_products
         is_outrun = infeasibility > max(OUTRUN * expected, complementarity, NOISE * path.largest_level())
+        is_outrun &= path.largest_level() > COMING_IN * last_level
         if may_widen and (is_outrun or short_steps >= CRAMPED_STEPS):
             return True
         error = infeasibility + complementarity

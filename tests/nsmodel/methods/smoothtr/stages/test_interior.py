@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import nsmodel
-from nsmodel import LCP, MCP
+from nsmodel import LCP, MCP, models
 from nsmodel.core.result import Iterate
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.options import SmoothTROptions
@@ -186,3 +186,9 @@ def fair_shares(seed, flows=150, links=50, aversion=6):
 
 def test_a_path_is_begun_again_in_new_units_when_slopes_have_flattened():
     assert np.median([iterations(*fair_shares(seed), tolerance=1e-6) for seed in (0, 1, 3, 7, 9)]) <= 200
+
+
+def test_a_path_that_comes_in_from_afar_is_not_widened():
+    problem = nsmodel.translate(models.build("traffic", rings=4, zones=6))
+    far = np.random.default_rng(0).uniform(0, 1e5, problem.size)
+    assert iterations(MCP(problem.function, problem.jacobian, problem.lower, problem.upper, far), None, 1e-6) <= 55
