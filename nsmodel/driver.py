@@ -121,7 +121,7 @@ class _Progress:
             # Only now, so that even a run with no time at all reports on its start.
             self.budget.deadline = deadline
             check()
-            if feedback and self.refuter.is_hopeless(self.best[0].x, self.history, self.budget.restarts):
+            if feedback and self.refuter.is_hopeless(self.best[0].x, iterate.x, self.history, self.budget.restarts):
                 return Status.STALLED, "there is no solution"
 
     def finish(self, status: Status, reason: str) -> Result:

@@ -25,6 +25,7 @@ NEGLIGIBLE_WEIGHT = 1e-12  # relative to the largest, in balanced units: roundin
 BALANCING_PASSES = 20  # spreads the size of a right-hand side through chains of conditions that have none
 REFINEMENTS = 2  # each gains the digits of a least-squares solve
 MOST_REFINING_STEPS = 2000
+MANY_WEIGHTS = 10_000  # from here on the interior method is the surer: on a network, the simplex can take minutes
 _OPTIMAL, _INFEASIBLE = 0, 2  # statuses of scipy.optimize.linprog
 
 
@@ -39,7 +40,7 @@ class Conditions(NamedTuple):
     offset: Vector
     equalities: Mask
     is_bound: Mask
-    """The rows that are bounds. A huge one often stands for infinity, so they say little of a variable's size."""
+    """The rows that are bounds, with one entry of ±1. A huge one may stand for infinity, so they tell no sizes."""
 
     def hold_at(self, x: Vector, accuracy: float) -> bool:
         """Whether every condition holds to this share of its terms."""
@@ -73,12 +74,22 @@ def refutation(conditions: Conditions, seconds: float) -> Vector | None:
     weights[is_equation] -= found[rows.size :]
     for _ in range(REFINEMENTS + 1):
         weights[np.abs(weights) < NEGLIGIBLE_WEIGHT * np.abs(weights).max()] = 0.0
-        if conditions.is_refuted_by(rows * weights):
-            return rows * weights
+        if conditions.is_refuted_by(proof := _cancelled_by_bounds(conditions, rows * weights)):
+            return proof
         used = np.flatnonzero(weights)
         part = sides[used].T
         weights[used] += lsqr(part, target - part @ weights[used], atol=0, btol=0, iter_lim=MOST_REFINING_STEPS)[0]
     return None
+
+
+def _cancelled_by_bounds(conditions: Conditions, weights: Vector) -> Vector:
+    """The linear program drops tiny coefficients, such as the sunshine at dusk. A bound can cancel what they leave."""
+    matrix, bounds = conditions.matrix, np.flatnonzero(conditions.is_bound)
+    left = matrix.T @ weights
+    left[np.abs(left) <= CANCELLED * (abs(matrix).T @ np.abs(weights))] = 0.0
+    weights = weights.copy()
+    weights[bounds] += np.maximum(-(matrix[bounds] @ left), 0.0)
+    return weights
 
 
 def solution(conditions: Conditions, seconds: float) -> Vector | None:
@@ -98,7 +109,8 @@ def _linear_program(costs: Vector, seconds: float, **constraints: Any) -> Vector
     from scipy.optimize import linprog  # slow to import, and only failing runs come here
 
     budget.check()
-    result = linprog(costs, options={"time_limit": min(seconds, budget.seconds_left())}, **constraints)
+    method = "highs" if costs.size < MANY_WEIGHTS else "highs-ipm"
+    result = linprog(costs, method=method, options={"time_limit": min(seconds, budget.seconds_left())}, **constraints)
     if result.status not in (_OPTIMAL, _INFEASIBLE):
         raise Undecided
     return np.asarray(result.x) if result.status == _OPTIMAL else None

@@ -24,7 +24,9 @@ from nsmodel.verdict.linear_part import LinearRows, linear_rows
 
 # Most models that have a solution are solved before either, and never pay for a search.
 FIRST_ITERATION, FIRST_RESTART = 100, 3
-LARGE, DIVERGED = 500, 1e6  # a model of this size is searched as soon as a stage fails with its residual grown so much
+# A model of this size is searched as soon as a stage fails with its residual grown by the first factor, or at once when
+# a level exceeds the start's levels and residual by the second.
+LARGE, DIVERGED, ESCAPED = 500, 1e6, 1e12
 LEAST_SECONDS = 5.0  # for a linear program, however short the run has been
 FEASIBLE = 1e-7  # the share of its terms to which a constraint must hold, which is the LP solver's accuracy
 # A shortfall that a move this small would mend may be a constant's rounding error, as in x <= 0.3 - 0.1 - 0.2.
@@ -45,18 +47,25 @@ class Refuter:
         self._problem, self._tol, self._began = problem, tol, time.perf_counter()
         self._answers: dict[bool, Conflict | None] = {}
         self._attempts, self._due = 0, (FIRST_ITERATION, FIRST_RESTART)
+        self._retry_at = np.inf
 
-    def is_hopeless(self, x: Vector, history: list[Record], restarts: int) -> bool:
-        """Whether it is proved that the rows cannot all hold. To be called at each iteration, with the best point."""
+    def is_hopeless(self, x: Vector, latest: Vector, history: list[Record], restarts: int) -> bool:
+        """Whether it is proved that the rows cannot all hold. Ask at each iteration, with the best and last point."""
         iterations, residual = history[-1][:2]
         # An interior method diverges on such a model, and the later stages of a large one are slow.
-        if not self._attempts and self._problem.size >= LARGE and residual > DIVERGED * history[0].residual:
-            self._due = FIRST_ITERATION, min(self._due[1], restarts + 1)
-        if iterations < self._due[0] and restarts < self._due[1]:
+        if not self._attempts and self._problem.size >= LARGE:
+            if np.abs(latest).max() > ESCAPED * max(np.abs(self._problem.x0).max(), history[0].residual):
+                self._due = 0, 0
+            elif residual > DIVERGED * history[0].residual:
+                self._due = FIRST_ITERATION, min(self._due[1], restarts + 1)
+        if iterations < self._due[0] and restarts < self._due[1] and time.perf_counter() < self._retry_at:
             return False
         self._attempts += 1
         self._due = FIRST_ITERATION << self._attempts, FIRST_RESTART << self._attempts
-        return self._attempt(x, with_demands=False) is not None
+        conflict = self._attempt(x, with_demands=False)
+        # A large model iterates slowly, so a search that ran out of time is also due once the run's time has doubled.
+        self._retry_at = np.inf if False in self._answers else 2 * time.perf_counter() - self._began
+        return conflict is not None
 
     def conflict(self, x: Vector) -> Conflict | None:
         """The last word on a point that is no solution. Inequalities that are only checked count here too."""

@@ -1,6 +1,8 @@
 """Proofs that linear rows and bounds conflict: found in any units, true, small, and never claimed of a sound model."""
 
 import pickle
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,9 +11,11 @@ from pyomo.mpec import Complementarity, complements
 from scipy import sparse
 
 import nsmodel
+from nsmodel import models
 from nsmodel.core.budget import Budget, spending
 from nsmodel.core.result import Record
-from nsmodel.verdict.farkas import Conditions
+from nsmodel.verdict import infeasibility
+from nsmodel.verdict.farkas import Conditions, Undecided
 from nsmodel.verdict.infeasibility import Refuter, describe
 from support.solving import solve, solved
 
@@ -166,8 +170,36 @@ def test_a_conflict_through_a_sum_that_many_rows_share():
 def test_a_large_model_is_searched_as_soon_as_a_stage_has_diverged():
     problem = nsmodel.translate(rationing(3001, 300))
     refuter, history = Refuter(problem, 1e-6), [Record(0, 1.0, 0.0, "start"), Record(1, 1e9, 1.0, "interior")]
-    assert not refuter.is_hopeless(problem.x0, history, restarts=0)
-    assert refuter.is_hopeless(problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1)
+    assert not refuter.is_hopeless(problem.x0, problem.x0, history, restarts=0)
+    assert refuter.is_hopeless(problem.x0, problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1)
+
+
+def test_and_at_once_when_its_levels_escape():
+    problem = nsmodel.translate(rationing(1e5, plants=600))
+    history = [Record(0, 1e5, 0.0, "start"), Record(1, 1.0, 1.0, "interior")]
+    assert not Refuter(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e9, history, restarts=0)
+    assert Refuter(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e20, history, restarts=0)
+
+
+def test_a_search_that_ran_out_of_time_is_repeated_when_the_run_has_doubled(monkeypatch):
+    problem, clock = nsmodel.translate(rationing(1e5)), SimpleNamespace(perf_counter=lambda: now)
+    monkeypatch.setattr(infeasibility, "time", clock)
+    now, history = 0.0, [Record(0, 1.0, 0.0, "start"), Record(100, 1.0, 1.0, "interior")]
+    refuter, verdicts = Refuter(problem, 1e-6), []
+    for now in (10.0, 19.0, 21.0):
+        with monkeypatch.context() as patch:
+            if now == 10:
+                patch.setattr(infeasibility, "refutation", Mock(side_effect=Undecided))
+            verdicts.append(refuter.is_hopeless(problem.x0, problem.x0, history, restarts=0))
+    assert verdicts == [False, False, True]
+
+
+def test_a_coefficient_too_small_for_the_linear_program_spoils_no_proof():
+    m = models.build("power", zones=10, hours=24, elasticity=0)  # the sunshine at dusk is 1e-16
+    for variable in (m.capacity, m.hydro, m.sent):
+        variable.setub(10)
+    conflict = conflict_of(m)
+    assert conflict.kind == "infeasible" and any(row.startswith("market") for row in conflict.rows)
 
 
 def test_no_search_begins_once_time_is_up():
