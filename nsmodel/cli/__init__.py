@@ -1,6 +1,8 @@
 """The `nsmodel` command. Nothing heavy is imported until the arguments have been read."""
 
 import argparse
+import atexit
+import gc
 from collections.abc import Sequence
 
 from nsmodel import methods
@@ -27,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Returns:
         The exit status. Errors are printed, and not raised.
     """
+    if arguments is None:
+        atexit.register(gc.freeze)  # Python would take a model of a million rows apart for many seconds as it exits
     return guarded("nsmodel", lambda: _run(arguments))
 
 

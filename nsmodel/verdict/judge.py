@@ -31,6 +31,7 @@ from nsmodel.verdict.terms import Probe
 
 # Users check levels more closely than residuals, so a better point is looked for unless one holds to this share of tol.
 SHARP = 1e-3
+BEYOND_CORRECTION = 1e-13  # nor if it holds to a few hundred rounding errors, which no factorisation would improve
 TIGHTEST = 1e-11  # rounding hides smaller relative errors, however tight `tol` is
 # A start is corrected only if most rows hold to this share of their terms. So loose a `tol` asks for no correction.
 ROUGH = 1e-2
@@ -100,7 +101,8 @@ class Judge:
 
         hopeless = max(self._tol, WORSE * here.residual)
         for point in self._candidates(here, corrections):
-            if point.residual <= SHARP * self._tol and point.is_within(SHARP * self._share):
+            allowed = SHARP * self._share if point.residual <= SHARP * self._tol else BEYOND_CORRECTION
+            if point.residual <= self._tol and point.is_within(allowed):
                 settled = [point]
                 break
             if point.residual <= hopeless and self._is_settled(point):
