@@ -42,7 +42,10 @@ def power(zones: int = 2, hours: int = 12, elasticity: float = 0.1, seed: int = 
     m.sent = hourly(m.lines, bounds=lambda m, z, other, t: (0, LINE * min(size[z], size[other])))
     m.hydro = hourly(m.zones, bounds=lambda m, z, t: (0, TURBINES * size[z]))
     m.stored = hourly(m.zones, bounds=lambda m, z, t: (0, RESERVOIR * size[z]))
-    m.served = hourly(m.zones, bounds=lambda m, z, t: (0, None) if elasticity else (load[z, t], load[z, t]))
+    least = dict.fromkeys(load, 0) if elasticity else load
+    m.served = pyo.Var(
+        m.zones, m.hours, bounds=lambda m, z, t: (least[z, t], None if elasticity else load[z, t]), initialize=least
+    )
     m.price, m.water_value = hourly(m.zones), hourly(m.zones)
     m.capacity = pyo.Var(m.zones, m.plants, bounds=(0, None), initialize=0)
     m.carbon_price = pyo.Var(bounds=(0, None), initialize=0)

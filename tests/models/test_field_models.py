@@ -26,8 +26,9 @@ def test_arrival_times_are_those_of_the_shortest_paths(seed):
 
 
 @pytest.mark.parametrize("elasticity", [0, 0.1])
-def test_every_plant_that_is_built_just_breaks_even(elasticity):
+def test_every_plant_that_is_built_just_breaks_even(elasticity, caplog):
     m = solution("power", zones=3, hours=24, elasticity=elasticity)
+    assert not caplog.records
     built = [key for key, capacity in m.capacity.items() if capacity.value > 1]
     assert len({plant for _, plant in built}) > 1
     for zone, plant in built:

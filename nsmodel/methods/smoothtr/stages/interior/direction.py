@@ -15,9 +15,10 @@ from nsmodel.linalg.operator import Operator, Solve
 from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
 
 ACCURACY = 1e-7  # to which the chosen direction is refined against the matrix without its shift
-# A residual above this shows that the shift outweighs many true eigenvalues, as in the control of a diffusion. The
-# system is then factorised again with the least shift that rounding does not swallow, which needs pivoting.
-INACCURATE, LEAST_SHIFT = 1e-6, 1e-14
+# A residual above this, in so many iterations on end, shows that the shift outweighs many true eigenvalues, as in the
+# control of a diffusion. A large market gets past two or three such iterations by itself.
+INACCURATE, MOST_INACCURATE = 1e-6, 5
+LEAST_SHIFT = 1e-14  # is tried then; rounding would swallow less. Its pivoting can be a hundred times slower
 LEAST_CENTRING, MOST_CENTRING = 1e-4, 0.8  # the shares of the mean product that a step may aim at
 SHORT = 0.1  # a predictor that gets no further than this is a poor guide to the second-order term
 CORRECTIONS = 4  # each costs a solve, which is far cheaper than the iteration that it may save
@@ -38,31 +39,38 @@ class Direction(NamedTuple):
     """The step at which a gap or a multiplier reaches zero."""
 
 
-def choose_direction(
-    barrier: Barrier, state: State, jacobian: Operator, balance: Vector
-) -> tuple[Direction, Mask] | None:
-    """The direction, and the bounds that seem to be active; None if the Jacobian gives none.
-
-    The system's rows and columns are multiplied by `balance`, which decides what the shift is small beside.
-    """
-    system = _System(barrier, state, jacobian, balance)
-    if (inverse := system.shifted(SHIFT).inverse()) is None:
-        return None
-    choice = _chosen(system, inverse.estimate)
-    if not choice.error <= INACCURATE and (inverse := system.shifted(LEAST_SHIFT).inverse(pivoting=True)):
-        choice = min(choice, _chosen(system, inverse.estimate), key=lambda each: np.nan_to_num(each.error, nan=np.inf))
-    return (choice.direction, choice.active) if np.isfinite(choice.direction.x).all() else None
-
-
-class _Choice(NamedTuple):
+class Choice(NamedTuple):
     direction: Direction
     active: Mask
+    """The bounds that seem to be active."""
     error: float
     """The relative residual that refinement left."""
 
 
-def _chosen(system: "_System", estimate: Solve) -> _Choice:
-    _, gap, z = system.state
+class Chooser:
+    """Chooses the directions of one path."""
+
+    def __init__(self, barrier: Barrier) -> None:
+        self._barrier, self._inaccurate = barrier, 0
+
+    def __call__(self, state: State, jacobian: Operator, balance: Vector) -> Choice | None:
+        """None if the Jacobian gives no direction.
+
+        The system's rows and columns are multiplied by `balance`, which decides what the shift is small beside.
+        """
+        system = _System(self._barrier, state, jacobian, balance)
+        if (choice := _chosen(system, SHIFT)) is None:
+            return None
+        self._inaccurate = 0 if choice.error <= INACCURATE else self._inaccurate + 1
+        if self._inaccurate >= MOST_INACCURATE and (other := _chosen(system, LEAST_SHIFT)):
+            return other if other.error < choice.error else choice
+        return choice
+
+
+def _chosen(system: "_System", shift: float) -> Choice | None:
+    if (inverse := system.shifted(shift).inverse(pivoting=shift < SHIFT)) is None:
+        return None
+    (_, gap, z), estimate = system.state, inverse.estimate
     predictor = system.direction(np.zeros(z.size), estimate)
     reach = min(1.0, predictor.longest)
     shrinkage = (gap + reach * predictor.gap) @ (z + reach * predictor.z) / (gap @ z)
@@ -77,7 +85,8 @@ def _chosen(system: "_System", estimate: Solve) -> _Choice:
     if exact.longest >= min(1.0, direction.longest) / 2:
         direction = exact
     # Tapia's indicator: a gap that falls faster than its multiplier is on its way to zero.
-    return _Choice(direction, predictor.gap / gap < predictor.z / z, error)
+    active = predictor.gap / gap < predictor.z / z
+    return Choice(direction, active, error) if np.isfinite(direction.x).all() else None
 
 
 def _longest(direction: Direction) -> float:

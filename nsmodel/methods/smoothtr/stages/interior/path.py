@@ -11,7 +11,7 @@ from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.searches import keep_inside
 from nsmodel.methods.smoothtr.stages import active_set
 from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
-from nsmodel.methods.smoothtr.stages.interior.direction import Direction, choose_direction
+from nsmodel.methods.smoothtr.stages.interior.direction import Chooser, Direction
 from nsmodel.methods.smoothtr.stages.interior.restraint import restrained
 
 TO_BOUNDARY = 0.99  # the share of the way to a bound that a step may go
@@ -27,6 +27,7 @@ class Path:
     def __init__(self, context: Context, barrier: Barrier, state: State) -> None:
         self._context, self._barrier, self.state = context, barrier, state
         self._first_x, self._first_distance = state.point.x, np.sqrt(state.gap @ state.z / state.z.size)
+        self._choose = Chooser(barrier)
         self.active = state.gap < state.z
         self.longest = 1.0
         """How far the bounds allowed the last step to go."""
@@ -59,9 +60,9 @@ class Path:
         matrix = jacobian.scaled(barrier.rows, barrier.scale.columns)
         self._weights, balance = 1 / np.maximum(1.0, matrix.row_maxima()), self._balance(matrix)
         del matrix  # memory peaks during the factorisation
-        if (chosen := choose_direction(barrier, self.state, jacobian, balance)) is None:
+        if (chosen := self._choose(self.state, jacobian, balance)) is None:
             return False
-        direction, self.active = chosen
+        direction, self.active, _ = chosen
         self.longest = direction.longest
         length, change = min(1.0, TO_BOUNDARY * direction.longest), jacobian.dot(barrier.scale.columns * direction.x)
         for _ in range(HALVINGS):
