@@ -32,6 +32,7 @@ MANY_BOUNDS = 300
 # A start with this share of its variables off their bounds is taken for a guess at the solution, not for a default.
 MOSTLY_INSIDE = 0.6
 BALANCED = 1e-9  # a row that is zero to this share of its largest term was calibrated to be so
+CALIBRATED = 0.01  # the share of the rows that would not be both nonlinear and balanced by chance
 CURVED = 1e-9  # an eigenvalue below minus this share of the largest entry is no rounding error
 
 
@@ -58,12 +59,18 @@ def _is_inside(context: Context, start: Iterate) -> bool:
 
 
 def _is_benchmark(context: Context, start: Iterate) -> bool:
-    """Whether the start is an economy's benchmark: most rows balance, and unlike a grid's they are no gradient."""
+    """Whether the start is an economy's benchmark: rows balance, and unlike a grid's they are no gradient."""
     if not _is_inside(context, start):
         return False
-    jacobian = context.linearize(start.x)
-    is_balanced = np.abs(start.value) < BALANCED * jacobian.scaled(None, np.abs(start.x)).row_maxima()
-    return bool(is_balanced.mean() > 0.5) and not np.allclose(jacobian.dot(start.x), jacobian.dot_transposed(start.x))
+    jacobian, (x, value) = context.linearize(start.x), start[:2]
+    if np.allclose(jacobian.dot(x), jacobian.dot_transposed(x)):
+        return False
+    negligible = BALANCED * jacobian.scaled(None, np.abs(x)).row_maxima()
+    if (is_balanced := np.abs(value) < negligible).mean() > 0.5:
+        return True
+    # A shock to every tariff upsets most rows. The rest bend, unlike those of a network that starts at equal flows.
+    bends = (context.problem.function(y) - value - jacobian.dot(y - x) for y in generic_points(context.problem, x, 1))
+    return any((is_balanced & (np.abs(bend) > negligible)).mean() > CALIBRATED for bend in bends)
 
 
 def _has_levels(context: Context, start: Iterate) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.mpec import Complementarity, complements
 
 import nsmodel
 from nsmodel import MCP
@@ -75,6 +76,36 @@ def test_pivoting_finds_the_equilibrium_of_a_game():
     results = [nsmodel.solve(nsmodel.LCP(np.block([[none, a], [b, none]]), -np.ones(24))) for a, b in games]
     # An earlier stage may come upon an equilibrium by chance.
     assert all(result.success for result in results) and any(result.stage == "pivoting" for result in results)
+
+
+def test_long_paths_of_a_large_game_are_dropped_for_shorter_ones():
+    games, none = np.random.default_rng(0).uniform(1, 10, (8, 2, 120, 120)), np.zeros((120, 120))
+    problems = (nsmodel.LCP(np.block([[none, a], [b, none]]), -np.ones(240)) for a, b in games)
+    assert sum(nsmodel.solve(problem, "lemke", max_pivots=8000, paths=3).success for problem in problems) >= 7
+
+
+def test_an_economy_whose_shock_upsets_most_rows_still_gets_the_whole_first_stage():
+    random, goods, homes = np.random.default_rng(0), range(10), range(40)
+    owned, tastes = random.uniform(1, 10, (40, 10)), random.uniform(1, 10, (40, 10)) * np.geomspace(1, 100, 10)
+    m = pyo.ConcreteModel()
+    m.price = pyo.Var(goods, bounds=(0, None), initialize=1)
+    m.cost = pyo.Var(homes, bounds=(0, None), initialize=1)
+    m.income = pyo.Var(homes, bounds=(0, None), initialize=lambda m, h: owned[h].sum())
+    m.bought = pyo.Var(homes, goods, bounds=(0, None), initialize=lambda m, h, g: owned[h, g])
+    m.price[0].fix()
+    shares = tastes / tastes.sum(axis=1, keepdims=True)
+
+    def pairs(variable, row):
+        return Complementarity(variable.index_set(), rule=lambda m, *at: complements(row(*at), variable[at]))
+
+    m.living = pairs(m.cost, lambda h: m.cost[h] - sum(shares[h, g] / m.price[g] ** 4 for g in goods) ** -0.25)
+    m.budget = pairs(m.income, lambda h: m.income[h] - sum(owned[h, g] * m.price[g] for g in goods))
+    m.demand = pairs(
+        m.bought,
+        lambda h, g: m.bought[h, g] - shares[h, g] * m.income[h] * m.cost[h] ** 4 / m.price[g] ** 5,
+    )
+    m.market = pairs(m.price, lambda g: owned[:, g].sum() - sum(m.bought[:, g]))
+    assert {record.stage for record in solved(m).result.history} == {"start", "trust region"}
 
 
 def quadratic_system(seed, shrunk=1):
