@@ -18,7 +18,7 @@ MEMBERS = {
     if inspect.isclass(kind) and not issubclass(kind, Enum)
     for member, each in PUBLIC["members"](kind).items()
 }
-RETURNED = PUBLIC["sections"]()["What the functions return"]
+NEVER_CONSTRUCTED = PUBLIC["sections"]()["What the functions return"] | PUBLIC["sections"]()["Members of an economy"]
 
 
 def documented(text, *titles):
@@ -33,7 +33,7 @@ def arguments(function):
 
 def test_the_reference_has_every_public_name():
     assert set(nsmodel.__all__) <= set(NAMED) and {"Diagnosis", "Conditions", "models.build"} <= set(NAMED)
-    assert {"MCP.residual", "Table.to_frame", "Result.success"} <= set(MEMBERS)
+    assert {"MCP.residual", "Table.to_frame", "Result.success", "ConsumerData.welfare"} <= set(MEMBERS)
 
 
 @pytest.mark.parametrize("name", [*NAMED, *MEMBERS])
@@ -46,7 +46,7 @@ def test_the_docstring_is_complete(name):
         assert "\nReturns:\n" in text or inspect.signature(public).return_annotation in (None, "None")
         assert "\nRaises:\n" in text or not re.search(r"^\s+raise ", inspect.getsource(public), re.MULTILINE)
     elif inspect.isclass(public) and inspect.isfunction(public.__init__) and not issubclass(public, Enum):
-        if name in RETURNED and not hasattr(public, "__dataclass_fields__"):
+        if name in NEVER_CONSTRUCTED and not hasattr(public, "__dataclass_fields__"):
             return
         # A Pyomo component hands its other `keywords` on to Pyomo.
         texts = [inspect.cleandoc(each.__doc__ or "") for each in (*public.__mro__, public.__init__)]

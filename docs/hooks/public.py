@@ -7,6 +7,7 @@ from typing import Any
 
 import nsmodel
 from nsmodel import models
+from nsmodel.modelling.economy.components import ConsumerData, SectorData
 from nsmodel.problems.base import Problem
 
 _SECTION = re.compile(r"^(Args|Returns):$", re.MULTILINE)
@@ -21,6 +22,7 @@ def sections() -> dict[str, dict[str, Any]]:
     return {
         "Functions": functions,
         "Classes": {name: each for name, each in classes.items() if name not in errors},
+        "Members of an economy": {"SectorData": SectorData, "ConsumerData": ConsumerData},
         "What the functions return": _returned(functions, classes),
         "Errors and warnings": errors,
         "The model library": {f"models.{name}": getattr(models, name) for name in models.__all__},
@@ -30,8 +32,8 @@ def sections() -> dict[str, dict[str, Any]]:
 def members(kind: type) -> dict[str, Any]:
     """The methods and properties of a class that are meant for users.
 
-    Those that override Pyomo's are for Pyomo to call. A problem class also has many that only the solver calls, so
-    there the mark is a docstring with `Args:` or `Returns:`.
+    Those that override Pyomo's are for Pyomo to call. A problem class or a member of an economy also has some that only
+    the solver calls, so there the mark is a docstring with `Args:` or `Returns:`.
     """
     if issubclass(kind, Enum):
         return dict(kind.__members__)
@@ -40,7 +42,7 @@ def members(kind: type) -> dict[str, Any]:
     pyomos = {name for base in kind.__mro__ if base.__module__.startswith("pyomo.") for name in vars(base)}
     found = {name: each for name, each in found.items() if name not in pyomos}
     found = {name: each for name, each in found.items() if inspect.isfunction(each) or isinstance(each, property)}
-    if issubclass(kind, Problem):
+    if issubclass(kind, Problem) or kind in (SectorData, ConsumerData):
         marked = {name for base in ours for name, each in vars(base).items() if _is_marked(each)}
         return {name: getattr(Problem, name, each) for name, each in found.items() if name in marked}
     return found
