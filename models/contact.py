@@ -39,7 +39,7 @@ def contact(slabs: int = 2, columns: int = 10, seed: int = 0) -> Any:
         return m.shift[s, c, 0, axis] - (m.shift[s - 1, c, 1, axis] if s > 1 else ground)
 
     def force(m: Any, s: int, c: int, row: int, axis: int) -> Any:
-        springs = 0
+        springs: Any = 0
         for way in (*_SPRINGS, *((-along, -up) for along, up in _SPRINGS)):
             if way[axis] and (other := (s, c + way[ALONG], row + way[UP])) in m.nodes:
                 stretch = sum(way[k] * (m.shift[*other, k] - m.shift[s, c, row, k]) for k in (ALONG, UP) if way[k])

@@ -74,7 +74,9 @@ def report(subject: Any, at: Any = None, *, ranked: bool = False) -> Table:
     x = _point(problem, at)
     f = problem.function(x)
     numbers = np.column_stack([problem.lower, x, problem.upper, f, row_errors(problem, x, f)]).tolist()
-    rows = [(problem.variable_name(row), *own[:3], problem.row_name(row), *own[3:]) for row, own in enumerate(numbers)]
+    rows: list[tuple[Any, ...]] = [
+        (problem.variable_name(row), *own[:3], problem.row_name(row), *own[3:]) for row, own in enumerate(numbers)
+    ]
     if isinstance(problem, ModelMCP) and at is None:
         for pair in problem.translation.system.dropped:
             level = _value(((pair.variable, 1.0),))

@@ -40,7 +40,7 @@ def doubts(problem: MCP, z: Vector, owner: Indices, hessians_at: Callable[[Vecto
     curvatures = np.abs(here.diagonal())
     move = is_owned * SURVEYED * np.where(z == 0, 1.0, z) * np.random.default_rng(0).uniform(0.5, 1, z.size)
     around = [hessians_at(np.clip(z + sign * move, problem.lower, problem.upper)) for sign in (1, -1)]
-    varies = _for_any(owner, sum(abs(there - here).sum(axis=1) for there in around) > 0)
+    varies = _for_any(owner, np.any([abs(there - here).sum(axis=1) > 0 for there in around], axis=0))
     least = _least_eigenvalues(here, owner)
     curves_down, is_flat = least < -FLAT, varies
     if varies.any():

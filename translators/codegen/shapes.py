@@ -6,7 +6,7 @@ of operation templates and slot numbers only, never of a user's text.
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -46,7 +46,8 @@ class Shape:
         self._is_rounded = any(step.operation.error for step in self._steps)
         self.source = "\n".join([*self._value_source(), "", *self._gradient_source(), ""])
         code = compile(self.source, "<term shape>", "exec")
-        self._fast, self._careful = dict(runtime.NAMESPACE), runtime.NAMESPACE | {"times": runtime.careful_times}
+        self._fast: dict[str, Any] = dict(runtime.NAMESPACE)
+        self._careful: dict[str, Any] = runtime.NAMESPACE | {"times": runtime.careful_times}
         for namespace in (self._fast, self._careful):
             exec(code, namespace)
 

@@ -154,4 +154,5 @@ def _aligned(rows: list[list[Any]], labels: int) -> list[str]:
     """The rows as lines. The first `labels` columns are aligned to the left, and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     justify = [str.ljust] * labels + [str.rjust] * (len(widths) - labels)
-    return ["  ".join(pad(*cell) for pad, *cell in zip(justify, row, widths, strict=False)) for row in rows]
+    cells = (zip(justify, row, widths, strict=False) for row in rows)
+    return ["  ".join(pad(cell, width) for pad, cell, width in own) for own in cells]
