@@ -40,6 +40,8 @@ def at_limits(point: Balance, peaks: Vector, share: float) -> Iterator[Vector]:
     bounds = np.where(point.value > 0, problem.pair_lower, problem.pair_upper)
     x = np.where((point.errors > PUSHED) & (np.abs(bounds - x) <= FALLEN * peaks), bounds, x)
     yield x
+    # The peaks are no guide after an earlier stage has run far away.
+    yield _without_noise(problem, point.x)
     yield zeroed(problem, _without_noise(problem, x), np.abs(x) <= share * peaks)
     yield zeroed(problem, x, (np.abs(x) <= share * peaks) | ((np.abs(x) <= FALLEN * peaks) & (point.errors > PUSHED)))
     yield zeroed(problem, x, np.abs(x) <= FALLEN * peaks)

@@ -99,7 +99,7 @@ _NEWTON = Descent(by_terms, Newton(), NONMONOTONE, Patience(idle=1, progress=0.5
 _TRUST_REGION = Descent(by_terms, TrustRegion(1), NONMONOTONE, Patience(idle=8, most=40))
 _GEOMETRIC = Descent(by_logarithms, TrustRegion(3), GEOMETRIC, Patience(idle=8, most=40))
 _ROW_SCALED = Descent(by_growth, TrustRegion(1), NONMONOTONE)
-_RELATIVE = Descent(by_levels, TrustRegion(0.1), NONMONOTONE, Patience(idle=40, most=120))
+_RELATIVE = Descent(by_levels, TrustRegion(0.1), NONMONOTONE, Patience(idle=40, most=250))
 _CAUTIOUS = Descent(by_terms, TrustRegion(0.1), NONMONOTONE)
 _UNDAMPED = Descent(by_rows, Newton(), ANY_STEP, Patience(idle=40))
 _STEADY = Descent(by_first_rows, TrustRegion(1e3), NONMONOTONE)

@@ -29,6 +29,14 @@ def verdict(problem, x, tol=1e-6):
     return solution and solution.point.x
 
 
+def test_noise_is_cleared_even_after_an_earlier_stage_has_run_away():
+    problem = Equations(lambda x: np.array([x[0] - 5, x[1] + x[2], x[1] - 2 * x[2]]), x0=[1.0, 1.0, 1.0])
+    judge, x = Judge(problem, Iterate(problem.x0, problem.function(problem.x0)), 1e-6, False), np.r_[5, 1e-80, 3e-80]
+    with np.errstate(all="ignore"):
+        judge.follow(np.full(3, 1e20))
+        assert judge.examine(Iterate(x, problem.function(x))).point.x.tolist() == [5, 0, 0]
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_no_units_make_a_right_point_fail(seed):
     problem, solution = planted_mcp(seed, 8, zeros=True)
