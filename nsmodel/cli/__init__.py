@@ -17,6 +17,7 @@ the model is one of:
   model.py[:NAME] [data.dat] [ARG=VALUE]  a Pyomo model, or a function that builds one
   NAME [ARG=VALUE ...]                    a model of the library; see `nsmodel models`
 """
+_COLLECTION_THRESHOLDS = 100_000, 20  # new objects, and then rounds: garbage waits for some 200 MB of them at most
 _EXITS = "exit status: 0 if {}, 1 if not, 2 for input that cannot be used."
 
 
@@ -30,8 +31,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         The exit status. Errors are printed, and not raised.
     """
     if arguments is None:
-        atexit.register(gc.freeze)  # Python would take a model of a million rows apart for many seconds as it exits
+        _spare_the_collector()
     return guarded("nsmodel", lambda: _run(arguments))
+
+
+def _spare_the_collector() -> None:
+    """Python would scan a large model for garbage again and again while it is built, and take it apart as it exits."""
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
+    atexit.register(gc.freeze)
 
 
 def _run(arguments: Sequence[str] | None) -> int:

@@ -31,7 +31,7 @@ from nsmodel.verdict.terms import Probe
 
 # Users check levels more closely than residuals, so a better point is looked for unless one holds to this share of tol.
 SHARP = 1e-3
-BEYOND_CORRECTION = 1e-13  # nor if it holds to a few hundred rounding errors, which no factorisation would improve
+BEYOND_CORRECTION = 1e-12  # nor if it holds to this share of its terms, which is rounding in the worst of many rows
 TIGHTEST = 1e-11  # rounding hides smaller relative errors, however tight `tol` is
 # A start is corrected only if most rows hold to this share of their terms. So loose a `tol` asks for no correction.
 ROUGH = 1e-2
