@@ -29,7 +29,7 @@ ON_THE_DIAGONAL = 1e-24  # SuperLU's threshold: only a pivot that has cancelled 
 PIVOTING = 0.01  # the usual threshold, between stability and fill
 # The columns that SuperLU takes at a time. Its default of 20 takes more time and memory, but from this order on, where
 # the factors are far larger than the processor's cache, the wider of these saves a tenth.
-PANEL, WIDE_PANEL, WIDE_FROM = 3, 8, 300_000
+PANEL, WIDE_PANEL, WIDE_FROM = 3, 6, 300_000
 JITTER = 1e-13  # relative; a few hundred rounding errors, so that no sum cancels exactly
 RANGE = 1e120  # products of entries within this range neither overflow nor underflow
 
