@@ -47,12 +47,15 @@ class Conditions(NamedTuple):
         values, terms = self.matrix @ x + self.offset, abs(self.matrix) @ np.abs(x) + np.abs(self.offset)
         return bool((np.where(self.equalities, np.abs(values), -values) <= accuracy * terms).all())
 
+    def uncancelled(self, weights: Vector) -> Vector:
+        """Each variable's coefficient in the weighted sum of the conditions, or zero where that is only rounding."""
+        left = self.matrix.T @ weights
+        return np.where(np.abs(left) <= CANCELLED * (abs(self.matrix).T @ np.abs(weights)), 0.0, left)
+
     def is_refuted_by(self, weights: Vector) -> bool:
         """Whether the weights prove that there is no solution, with a margin for rounding."""
-        sizes = np.abs(weights)
-        cancels = np.abs(self.matrix.T @ weights) <= CANCELLED * (abs(self.matrix).T @ sizes)
-        falls_short = self.offset @ weights < -CLEAR_SHORTFALL * (np.abs(self.offset) @ sizes)
-        return bool(cancels.all() and falls_short and (weights[~self.equalities] >= 0).all())
+        falls_short = self.offset @ weights < -CLEAR_SHORTFALL * (np.abs(self.offset) @ np.abs(weights))
+        return bool(not self.uncancelled(weights).any() and falls_short and (weights[~self.equalities] >= 0).all())
 
 
 def refutation(conditions: Conditions, seconds: float) -> Vector | None:
@@ -84,12 +87,8 @@ def refutation(conditions: Conditions, seconds: float) -> Vector | None:
 
 def _cancelled_by_bounds(conditions: Conditions, weights: Vector) -> Vector:
     """The linear program drops tiny coefficients, such as the sunshine at dusk. A bound can cancel what they leave."""
-    matrix, bounds = conditions.matrix, np.flatnonzero(conditions.is_bound)
-    left = matrix.T @ weights
-    left[np.abs(left) <= CANCELLED * (abs(matrix).T @ np.abs(weights))] = 0.0
-    weights = weights.copy()
-    weights[bounds] += np.maximum(-(matrix[bounds] @ left), 0.0)
-    return weights
+    wanted = np.maximum(-(conditions.matrix @ conditions.uncancelled(weights)), 0.0)
+    return weights + np.where(conditions.is_bound, wanted, 0.0)
 
 
 def solution(conditions: Conditions, seconds: float) -> Vector | None:

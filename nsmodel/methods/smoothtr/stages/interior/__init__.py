@@ -46,27 +46,28 @@ def follow_path(context: Context, start: Iterate, stage: str) -> Iterator[Iterat
     problem = context.problem
     if not (np.isfinite(problem.pair_lower) | np.isfinite(problem.pair_upper))[problem.lower < problem.upper].any():
         return
-    units, widenings, is_new = natural_units(context, start), 0, True
-    slopes = _slopes(context, start)
+    slopes, widenings = _slopes(context, start), 0
     for _ in range(MOST_PATHS):
+        units = natural_units(context, start)
         barrier = Barrier(problem, units)
         natural, (rows, columns) = active_set.natural_residual(problem, start, units), units
         move, distance = estimate_distance(barrier, context.linearize(start.x), natural)
-        if is_new and move < NEAR * np.abs(start.x / columns).max():
+        if not widenings and move < NEAR * np.abs(start.x / columns).max():
             # After a small change to a solved model the same bounds often stay active, and then no path is needed.
             f = rows * start.value
             yield from active_set.finish(context, start, natural < f, natural > f, units)
         if (state := centred_start(context, barrier, start, distance * WIDENING**widenings)) is None:
             return
         path = Path(context, barrier, state)
-        first_error = path.error()
         is_cramped = yield from _follow(path, stage, may_widen=widenings < MOST_WIDENINGS)
-        start, is_new = path.state.point, not is_cramped
-        if not is_cramped:
-            slopes, earlier = _slopes(context, start), slopes
-            if path.error() > FIRST_FINISH * first_error or not (FLATTENED * slopes < earlier)[slopes > 0].any():
-                return
-        units, widenings = natural_units(context, start), widenings + 1 if is_cramped else 0
+        start, widenings = path.state.point, widenings + 1 if is_cramped else 0
+        if is_cramped:
+            continue
+        if path.error() > FIRST_FINISH * path.first_error:
+            return
+        slopes, earlier = _slopes(context, start), slopes
+        if not (FLATTENED * slopes < earlier)[slopes > 0].any():
+            return
 
 
 def _slopes(context: Context, point: Iterate) -> Vector:
@@ -75,18 +76,18 @@ def _slopes(context: Context, point: Iterate) -> Vector:
 
 def _follow(path: Path, stage: str, may_widen: bool) -> Generator[Iterate, None, bool]:
     """Follow one path, trying the finish on the way. The result is whether it was given up for a wider one."""
-    first, first_products = path.error(), path.complementarity() ** 2
+    first, first_products = path.first_error, path.complementarity() ** 2
     records, idle, short_steps, finish_below = np.full(2, np.inf), 0, 0, FIRST_FINISH * first
     for _ in range(MOST_ITERATIONS):
         was_active, last_level = path.active, path.largest_level()
         if not path.advance():
             break
         yield path.state.point._replace(stage=stage)
-        infeasibility, complementarity = path.infeasibility(), path.complementarity()
+        infeasibility, complementarity, level = path.infeasibility(), path.complementarity(), path.largest_level()
         short_steps = short_steps + 1 if path.longest < CRAMPED_LENGTH and path.outgrowth() > OUTGROWN else 0
         expected = first * complementarity**2 / first_products
-        is_outrun = infeasibility > max(OUTRUN * expected, complementarity, NOISE * path.largest_level())
-        is_outrun &= path.largest_level() > COMING_IN * last_level
+        is_outrun = infeasibility > max(OUTRUN * expected, complementarity, NOISE * level)
+        is_outrun &= level > COMING_IN * last_level
         if may_widen and (is_outrun or short_steps >= CRAMPED_STEPS):
             return True
         error = infeasibility + complementarity

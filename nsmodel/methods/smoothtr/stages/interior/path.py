@@ -33,6 +33,7 @@ class Path:
         """How far the bounds allowed the last step to go."""
         # A row that has grown steeper since the start counts for less, as a shorter move mends its error.
         self._weights = np.ones(state.point.x.size)
+        self.first_error = self.error()
 
     def error(self) -> float:
         """How far the state is from a solution, in scaled units."""
