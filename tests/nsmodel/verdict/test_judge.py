@@ -9,6 +9,7 @@ from pyomo.mpec import Complementarity, complements
 
 import nsmodel
 from nsmodel import MCP, NLP, ConvexVI, Equations, methods
+from nsmodel.core.budget import Budget, spending
 from nsmodel.core.result import Iterate
 from nsmodel.verdict.judge import Judge
 from support.solving import planted_mcp, rescaled, solve, solved
@@ -27,6 +28,13 @@ def verdict(problem, x, tol=1e-6):
         judge.follow(x)
         solution = judge.examine(Iterate(x, problem.function(x)))
     return solution and solution.point.x
+
+
+def test_a_point_that_holds_to_rounding_in_large_units_needs_no_correction():
+    problem, budget = Equations(lambda x: 1e6 * (x - 1), lambda x: 1e6 * np.eye(1), x0=[0.0]), Budget()
+    with spending(budget):
+        assert verdict(problem, np.array([1 + 1e-13])) is not None
+    assert budget.factorisations == 0
 
 
 def test_noise_is_cleared_even_after_an_earlier_stage_has_run_away():
