@@ -14,18 +14,18 @@ from scipy.sparse.csgraph import connected_components
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, norm
 from nsmodel.core.budget import check
-from nsmodel.linalg.entrywise import row_maxima, scaled
-from nsmodel.linalg.saddle import (
+from nsmodel.linalg.entrywise import (
     LARGEST_DENSE,
-    SaddleSolve,
     compact,
-    convex_solver,
     largest,
     row_lengths,
+    row_maxima,
     scale_rows,
+    scaled,
     shifted,
     unit_rows,
 )
+from nsmodel.linalg.saddle import SaddleSolve, convex_solver
 
 FLAT = 1e-9  # curvature, in units that make the matrix's entries about one
 SPARSE_FLAT = 1e-7  # the same where rows are imposed by a penalty, of 1 / SPARSE_FLAT

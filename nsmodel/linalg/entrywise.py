@@ -3,10 +3,52 @@
 import numpy as np
 from scipy import sparse
 
-from nsmodel.core.arrays import Matrix, Vector, entries
-from nsmodel.linalg.saddle import compact, dense, scale_rows
+from nsmodel.core.arrays import Indices, Matrix, Vector, entries
 
+LARGEST_DENSE = 150  # up to this order, sparse matrices cost more in overhead than they save
 STEEPEST = 1e100  # stands for an infinite slope: beyond any other, but its square is finite
+
+
+def dense(matrix: Matrix) -> Matrix:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def compact(matrix: Matrix) -> Matrix:
+    """An ndarray if there are few columns, else a CSR array."""
+    return dense(matrix) if matrix.shape[1] <= LARGEST_DENSE else sparse.csr_array(matrix)
+
+
+def largest(matrix: Matrix) -> float:
+    return float(np.abs(entries(matrix)).max(initial=0.0))
+
+
+def row_lengths(matrix: Matrix) -> Vector:
+    return np.sqrt((matrix * matrix).sum(axis=1))
+
+
+def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
+    return sparse.csr_array(matrix * factors[:, None]) if sparse.issparse(matrix) else matrix * factors[:, None]
+
+
+def unit_rows(matrix: Matrix) -> tuple[Matrix, Vector]:
+    """The matrix with each row that is not zero at length one, and the divisors."""
+    lengths = row_lengths(matrix)
+    lengths[lengths == 0] = 1.0
+    return scale_rows(matrix, 1 / lengths), lengths
+
+
+def shifted(matrix: Matrix, shift: float | Vector) -> Matrix:
+    diagonal = np.ones(matrix.shape[0]) * shift
+    return matrix + (sparse.diags_array(diagonal) if sparse.issparse(matrix) else np.diag(diagonal))
+
+
+def coordinates(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
+    """The rows, columns and values of the entries: those that are stored, or of a dense matrix those not zero."""
+    if sparse.issparse(matrix):
+        stored = sparse.coo_array(matrix)
+        return stored.row.astype(np.intp), stored.col.astype(np.intp), stored.data
+    rows, columns = np.nonzero(matrix)
+    return rows, columns, matrix[rows, columns]
 
 
 def finite(matrix: Matrix) -> Matrix:
@@ -27,14 +69,17 @@ def row_maxima(matrix: Matrix) -> Vector:
 
 
 def factored(bordered: Matrix, size: int) -> tuple[Matrix, Matrix, Matrix]:
-    """From a bordered Jacobian [[A, U], [V, C - I]], the sparse A, U and W with the Jacobian equal to A + U W.
+    """From a bordered Jacobian [[A, U], [V, C - I]], the A, U and W with the Jacobian equal to A + U W.
 
-    W = (I - C)^-1 V is summed as a series, which ends because C is strictly triangular.
+    They are sparse, unless the matrix is small and has no border. W = (I - C)^-1 V is summed as a series, which ends
+    because C is strictly triangular.
     """
-    matrix = sparse.csr_array(bordered, copy=True)
-    np.nan_to_num(matrix.data, copy=False, posinf=STEEPEST, neginf=-STEEPEST)
+    has_border = bordered.shape[0] > size
+    matrix = (sparse.csr_array(bordered) if has_border else compact(bordered)).copy()
+    np.nan_to_num(entries(matrix), copy=False, posinf=STEEPEST, neginf=-STEEPEST)
     right = term = matrix[size:, :size]
-    coupling = sparse.tril(matrix[size:, size:], -1, format="csr")
-    while (term := coupling @ term).nnz:
-        right = right + term
+    if has_border:
+        coupling = sparse.tril(matrix[size:, size:], -1, format="csr")
+        while (term := coupling @ term).nnz:
+            right = right + term
     return matrix[:size, :size], matrix[:size, size:], right

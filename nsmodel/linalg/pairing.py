@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
+from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, entries
+from nsmodel.linalg.entrywise import LARGEST_DENSE, compact, coordinates
 from nsmodel.linalg.structure import match
 
 MOST_ROUNDS = 40  # each round reaches one step further from the rows whose variables are known
@@ -34,7 +35,7 @@ class Pairing:
     def signs(self) -> Vector:
         if not self._movable.any():
             return np.ones(self._movable.size)
-        paired = sparse.csr_array(self._matrix)[np.argsort(self.columns)]
+        paired = compact(self._matrix)[np.argsort(self.columns)]
         return monotone_signs(paired, self._movable)[self.columns]
 
 
@@ -48,8 +49,7 @@ def pair_rows(matrix: Matrix, movable: Mask) -> Indices:
     given = np.arange(movable.size)
     if np.count_nonzero(movable) < 2:
         return given
-    entries = sparse.coo_array(matrix)
-    rows, columns = entries.row.astype(np.intp), entries.col.astype(np.intp)
+    rows, columns, values = coordinates(matrix)
     symmetry = _mirrored_entries(rows, columns, movable.size)
     if symmetry == rows.size:
         return given
@@ -61,11 +61,12 @@ def pair_rows(matrix: Matrix, movable: Mask) -> Indices:
         if not found.size and not is_seeded:
             # Nothing known touches these rows, as in a grid's equations, whose largest entries are the diagonal.
             is_open, is_seeded = (partner[rows] < 0) & ~_is_taken(partner)[columns], True
-            found, own = _mutual_favourites(rows[is_open], columns[is_open], np.abs(entries.data[is_open]))
+            found, own = _mutual_favourites(rows[is_open], columns[is_open], np.abs(values[is_open]))
         if not found.size:
             break
         partner[found] = own
-    _complete(rows, columns, partner)
+    if (partner < 0).any():
+        _complete(rows, columns, partner)
     return partner if _mirrored_entries(partner[rows], columns, movable.size) > symmetry else given
 
 
@@ -75,11 +76,12 @@ def monotone_signs(paired: Matrix, movable: Mask) -> Vector:
     A monotone matrix has no negative diagonal entry, and where that entry is zero the row is minus the column.
 
     Args:
-        paired: A sparse matrix with each row on its own variable's diagonal.
+        paired: A matrix with each row on its own variable's diagonal.
         movable: The rows that are equations, which hold with either sign.
     """
     signs = np.where(movable, np.sign(paired.diagonal()), 1.0)
-    agreement = sparse.csr_array(paired * paired.T).sign()
+    agreement = paired * paired.T
+    np.sign(entries(agreement), out=entries(agreement))
     for _ in range(MOST_ROUNDS):
         votes = np.where(signs == 0, -np.sign(agreement @ signs), 0.0)
         if not votes.any():
@@ -93,6 +95,8 @@ def _is_taken(partner: Indices) -> Mask:
 
 
 def _pattern(rows: Indices, columns: Indices, size: int) -> Matrix:
+    if size <= LARGEST_DENSE:
+        return np.bincount(rows * size + columns, minlength=size * size).reshape(size, size).astype(float)
     return sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(size, size))
 
 
@@ -104,8 +108,8 @@ def _likeness(rows: Indices, columns: Indices, partner: Indices) -> tuple[Indice
     votes = np.bincount(columns[across], minlength=size) * np.bincount(partner[rows[down]], minlength=size)
     across, down = across & (votes[columns] <= MOST_VOTES), down & (votes[partner[rows]] <= MOST_VOTES)
     common = _pattern(rows[across], columns[across], size) @ _pattern(partner[rows[down]], columns[down], size)
-    row, column = np.repeat(np.arange(size), np.diff(common.indptr)), common.indices
-    shares = common.data / (np.bincount(rows[across])[row] + np.bincount(columns[down])[column] - common.data)
+    row, column, counts = coordinates(common)
+    shares = counts / (np.bincount(rows[across])[row] + np.bincount(columns[down])[column] - counts)
     row, column, shares = row[shares >= ALIKE], column[shares >= ALIKE], shares[shares >= ALIKE]
     # Among equals, the row and the column of the same length belong together.
     lengths = np.bincount(rows)[row], np.bincount(columns)[column]
@@ -136,4 +140,4 @@ def _complete(rows: Indices, columns: Indices, partner: Indices) -> None:
 
 def _mirrored_entries(rows: Indices, columns: Indices, size: int) -> int:
     pattern = _pattern(rows, columns, size)
-    return int((pattern * pattern.T).nnz)
+    return int(np.count_nonzero(entries(pattern * pattern.T)))

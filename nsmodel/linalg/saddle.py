@@ -11,45 +11,12 @@ from scipy.sparse.linalg import splu
 from nsmodel.core import budget
 from nsmodel.core.arrays import Mask, Matrix, Vector, entries
 from nsmodel.linalg.compressed import Pattern
+from nsmodel.linalg.entrywise import LARGEST_DENSE, dense
 from nsmodel.linalg.lu import PANEL, RANGE
 
-LARGEST_DENSE = 150  # up to this order, sparse matrices cost more in overhead than they save
 JITTER = 1e-14  # relative; keeps a pivot from cancelling exactly, as in `lu`
 
 SaddleSolve: TypeAlias = Callable[[Vector, Vector], tuple[Vector, Vector]]
-
-
-def dense(matrix: Matrix) -> Matrix:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
-
-
-def compact(matrix: Matrix) -> Matrix:
-    """An ndarray if there are few columns, else a CSR array."""
-    return dense(matrix) if matrix.shape[1] <= LARGEST_DENSE else sparse.csr_array(matrix)
-
-
-def largest(matrix: Matrix) -> float:
-    return float(np.abs(entries(matrix)).max(initial=0.0))
-
-
-def row_lengths(matrix: Matrix) -> Vector:
-    return np.sqrt((matrix * matrix).sum(axis=1))
-
-
-def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
-    return sparse.csr_array(matrix * factors[:, None]) if sparse.issparse(matrix) else matrix * factors[:, None]
-
-
-def unit_rows(matrix: Matrix) -> tuple[Matrix, Vector]:
-    """The matrix with each row that is not zero at length one, and the divisors."""
-    lengths = row_lengths(matrix)
-    lengths[lengths == 0] = 1.0
-    return scale_rows(matrix, 1 / lengths), lengths
-
-
-def shifted(matrix: Matrix, shift: float | Vector) -> Matrix:
-    diagonal = np.ones(matrix.shape[0]) * shift
-    return matrix + (sparse.diags_array(diagonal) if sparse.issparse(matrix) else np.diag(diagonal))
 
 
 def convex_solver(hessian: Matrix, rows: Matrix | None = None, delta: float = 1.0) -> SaddleSolve | None:

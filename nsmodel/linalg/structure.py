@@ -51,4 +51,6 @@ def _alternating_reach(pattern: Matrix, column_of: Indices, row_of: Indices) -> 
 def _narrow(pattern: Matrix) -> Matrix:
     """SciPy's graph routines take 32-bit indices only."""
     csr = sparse.csr_array(pattern)
+    if csr.indices.dtype == csr.indptr.dtype == np.int32:
+        return csr
     return sparse.csr_array((csr.data, csr.indices.astype(np.int32), csr.indptr.astype(np.int32)), shape=csr.shape)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from nsmodel.core.arrays import Matrix, Vector
-from nsmodel.linalg.saddle import dense
+from nsmodel.linalg.entrywise import dense
 from nsmodel.problems.base import Ledger, Problem
 
 WIDTH = 1e-3  # of the differences in y; second differences lose twice its digits to rounding

@@ -12,9 +12,9 @@ from scipy import sparse
 from nsmodel.core.arrays import Matrix, Vector, entries
 from nsmodel.linalg.compressed import Pattern, SparseOperator
 from nsmodel.linalg.dense import DenseOperator
+from nsmodel.linalg.entrywise import dense
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.pairing import Pairing
-from nsmodel.linalg.saddle import dense
 from nsmodel.problems.base import Problem
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import inside

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Matrix, Vector
-from nsmodel.linalg.saddle import largest, row_lengths
+from nsmodel.linalg.entrywise import largest, row_lengths
 from nsmodel.problems.kkt import KKT
 
 MARGIN = 10  # the true solution may be this many tolerances, or residuals, away

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
+from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, entries
 from nsmodel.core.errors import listing
-from nsmodel.linalg.entrywise import factored, row_maxima, scaled
+from nsmodel.linalg.entrywise import factored, row_maxima, scale_rows, scaled
 from nsmodel.linalg.nullspace import null_direction
-from nsmodel.linalg.saddle import scale_rows
 from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT
 from nsmodel.problems.linearization import Linearizer
@@ -54,7 +53,7 @@ def nominal_variables(problem: Problem, points: list[Vector]) -> Indices:
     is_free = problem.lower < problem.upper
     values = [np.where(is_free, problem.function(point), 0.0) for point in points]
     terms = [_terms(problem, point, is_free) for point in points]
-    if sum(part.nnz for part in terms[0]) > MOST_ENTRIES:
+    if sum(entries(part).size for part in terms[0]) > MOST_ENTRIES:
         return np.arange(0)
     degrees = _degrees(values, terms)
     if degrees is None or np.count_nonzero(degrees > 0) < 2:
@@ -86,32 +85,45 @@ def _terms(problem: Problem, x: Vector, is_free: Mask) -> _Terms:
 
 
 def _degrees(values: list[Vector], terms: list[_Terms]) -> Vector | None:
-    """A solution w of F(y) * (T(x) w) = F(x) * (T(y) w), scaled so that the usual degree is one.
-
-    The products W w at each point are further unknowns, which keeps the system sparse.
-    """
-    size, shared = values[0].size, terms[0].right.shape[0]
-    appears = np.r_[abs(terms[0].direct).sum(axis=0) + abs(terms[0].right).sum(axis=0) > 0, np.zeros(POINTS * shared)]
-    places = [sparse.eye_array(shared, POINTS * shared, k=number * shared) for number in range(POINTS)]
-    widened = [sparse.hstack([each.direct, each.left @ place]) for each, place in zip(terms, places, strict=True)]
-    blocks = [sparse.hstack([each.right, -place]) for each, place in zip(terms, places, strict=True)]
+    """A solution w of F(y) * (T(x) w) = F(x) * (T(y) w), scaled so that the usual degree is one."""
+    size = values[0].size
+    appears = abs(terms[0].direct).sum(axis=0) + abs(terms[0].right).sum(axis=0) > 0
+    widened, blocks = _widened(terms)
     for value, term in zip(values[1:], widened[1:], strict=True):
         one, other = scale_rows(widened[0], value), scale_rows(term, values[0])
         largest = row_maxima(abs(one) + abs(other))
         blocks.append(scale_rows(one - other, 1 / np.where(largest > 0, largest, 1.0)))
-    system = sparse.vstack(blocks, format="csr")
-    if not (np.isfinite(system.data).all() and appears.any()):
+    system = _squared(blocks)
+    if not (np.isfinite(entries(system)).all() and appears.any()):
         return None
     # The columns added to make the system square stay out of the direction, as they are out of the start.
     order = system.shape[0]
-    system.resize(order, order)
-    found = null_direction(Linearizer.wrap(system, order), np.r_[appears, np.zeros(size)], NULL)
+    found = null_direction(Linearizer.wrap(system, order), np.r_[appears, np.zeros(order - size)], NULL)
     if found is None:
         return None
     degrees = np.where(np.abs(found[:size]) > LEAST_DEGREE * np.abs(found).max(), found[:size], 0.0)
     if not (positive := np.sort(degrees[degrees > 0])).size:
         return None
     return _whole_if_near(degrees / positive[positive.size // 2])
+
+
+def _widened(terms: list[_Terms]) -> tuple[list[Matrix], list[Matrix]]:
+    """Each T with the products W w at each point as further unknowns, which keeps it sparse, and their equations."""
+    if not (shared := terms[0].right.shape[0]):
+        return [each.direct for each in terms], []
+    places = [sparse.eye_array(shared, POINTS * shared, k=number * shared) for number in range(POINTS)]
+    widened = [sparse.hstack([each.direct, each.left @ place]) for each, place in zip(terms, places, strict=True)]
+    return widened, [sparse.hstack([each.right, -place]) for each, place in zip(terms, places, strict=True)]
+
+
+def _squared(blocks: list[Matrix]) -> Matrix:
+    """The blocks one below the other, with columns of zeros added to make a square."""
+    order = sum(block.shape[0] for block in blocks)
+    if not sparse.issparse(blocks[0]):
+        return np.hstack([np.vstack(blocks), np.zeros((order, order - blocks[0].shape[1]))])
+    system = sparse.vstack(blocks, format="csr")
+    system.resize(order, order)
+    return system
 
 
 def _whole_if_near(degrees: Vector) -> Vector:

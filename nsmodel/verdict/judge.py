@@ -107,7 +107,9 @@ class Judge:
                 break
             if point.residual <= hopeless and self._is_settled(point):
                 settled.append(point)
-        for point in sorted(settled, key=self._rank):
+        if len(settled) > 1:  # a rank costs evaluations
+            settled.sort(key=self._rank)
+        for point in settled:
             if self._may_correct and not self._is_sharp(point) and not self._is_short(here.x, corrections()):
                 continue
             is_rounded = point.rounding_rows if point.residual > self._tol else np.zeros(point.x.size, dtype=bool)

@@ -22,8 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Matrix, Vector
-from nsmodel.linalg.entrywise import finite, row_maxima, scaled
-from nsmodel.linalg.saddle import compact
+from nsmodel.linalg.entrywise import compact, finite, row_maxima, scaled
 from nsmodel.problems.kkt import KKT
 
 # About 1e-30 and 1e30: beyond any model's units, and their tenth powers are still floating-point numbers.

@@ -16,10 +16,9 @@ import numpy as np
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, norm
 from nsmodel.linalg.cone import Cone, Curvature
-from nsmodel.linalg.entrywise import finite
+from nsmodel.linalg.entrywise import compact, finite, largest, row_lengths, unit_rows
 from nsmodel.linalg.qp.polyhedron import NoMinimum, Polyhedron
 from nsmodel.linalg.qp.solver import QP
-from nsmodel.linalg.saddle import compact, largest, row_lengths, unit_rows
 from nsmodel.problems.kkt import KKT
 from nsmodel.verdict.active_set import ActiveSet, active_set
 

@@ -17,7 +17,7 @@ import numpy as np
 from nsmodel.core.arrays import Vector, leading, norm
 from nsmodel.core.errors import listing
 from nsmodel.linalg.cone import Curvature, Undecided, is_convex
-from nsmodel.linalg.saddle import LARGEST_DENSE, shifted
+from nsmodel.linalg.entrywise import LARGEST_DENSE, shifted
 from nsmodel.problems.kkt import KKT
 from nsmodel.verdict.kinks import downhill_jumps
 from nsmodel.verdict.natural_units import Rescaled

@@ -16,8 +16,8 @@ from scipy.linalg import LinAlgError, cholesky, lapack, qr_delete, qr_insert
 
 from nsmodel.core import budget
 from nsmodel.core.arrays import Matrix, Vector, norm
+from nsmodel.linalg.entrywise import dense, unit_rows
 from nsmodel.linalg.qp.polyhedron import Empty, Minimum, NoMinimum, Polyhedron
-from nsmodel.linalg.saddle import dense, unit_rows
 
 ROUNDING = 1e-14  # a violation below this share of the row's terms is none
 DEPENDENT = 1e-12  # the sine of the angle between a row and the span of the working set

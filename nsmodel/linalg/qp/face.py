@@ -9,9 +9,9 @@ from scipy import sparse
 from nsmodel.core.arrays import Matrix, Vector, norm
 from nsmodel.linalg.compressed import Pattern, SparseOperator
 from nsmodel.linalg.dense import DenseOperator
+from nsmodel.linalg.entrywise import largest, unit_rows
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.qp.polyhedron import Minimum
-from nsmodel.linalg.saddle import largest, unit_rows
 
 REGULARISATION = 1e-10  # lets the rows be dependent; refinement removes its effect
 REFINEMENTS = 3  # each gains some ten digits, unless the rows are nearly dependent

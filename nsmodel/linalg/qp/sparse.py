@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from nsmodel.core.arrays import Mask, Matrix, Vector, norm
+from nsmodel.linalg.entrywise import largest, unit_rows
 from nsmodel.linalg.qp.polyhedron import Empty, Minimum, NoMinimum, Polyhedron
-from nsmodel.linalg.saddle import SaddleSolve, SparseSaddle, largest, unit_rows
+from nsmodel.linalg.saddle import SaddleSolve, SparseSaddle
 
 PENALTIES = 10.0 ** np.r_[1, 3, 5, 7, 9, [10] * 8]  # above 1e10 the factors would keep too few digits
 MOST_NEWTON_STEPS = 200  # for one penalty; each changes the face, and a dozen are usual

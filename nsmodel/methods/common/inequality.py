@@ -13,11 +13,11 @@ import numpy as np
 from nsmodel.core.arrays import Matrix, Vector, entries, norm
 from nsmodel.core.errors import listing
 from nsmodel.core.result import Iterate
+from nsmodel.linalg.entrywise import compact
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.qp.face import Face
 from nsmodel.linalg.qp.polyhedron import Empty, Minimum, NoMinimum, Polyhedron
 from nsmodel.linalg.qp.solver import QP
-from nsmodel.linalg.saddle import compact
 from nsmodel.methods import Steps
 from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT

@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Matrix, Vector, norm
-from nsmodel.linalg.saddle import compact, convex_solver, scale_rows, shifted
+from nsmodel.linalg.entrywise import compact, scale_rows, shifted
+from nsmodel.linalg.saddle import convex_solver
 from nsmodel.methods.programs.points import ROUNDING, SHIFT_LADDER, SHORTEST_STEP, Point, Program, SearchOptions
 
 NEAR_BOUND = 1e-8  # a variable this close to a bound counts as on it; else steps would shrink as it creeps nearer

@@ -9,7 +9,7 @@ from nsmodel.core.arrays import Matrix, Vector, entries, norm
 from nsmodel.core.errors import UndefinedError
 from nsmodel.core.options import Options, number
 from nsmodel.core.result import Iterate
-from nsmodel.linalg.saddle import compact, row_lengths, scale_rows
+from nsmodel.linalg.entrywise import compact, row_lengths, scale_rows
 from nsmodel.methods.common.inequality import just_inside
 from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT

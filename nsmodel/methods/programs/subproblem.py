@@ -16,9 +16,10 @@ import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Mask, Matrix, Vector, norm
+from nsmodel.linalg.entrywise import compact, largest, row_lengths, scale_rows, shifted, unit_rows
 from nsmodel.linalg.qp.polyhedron import Minimum, NoMinimum, Polyhedron
 from nsmodel.linalg.qp.solver import QP
-from nsmodel.linalg.saddle import compact, convex_solver, largest, row_lengths, scale_rows, shifted, unit_rows
+from nsmodel.linalg.saddle import convex_solver
 from nsmodel.methods.programs.points import SHIFT_LADDER, Point, Program, first_shift
 
 WEIGHTS = (0.0, 10.0, 1e4)  # ρ, relative to G's largest entry

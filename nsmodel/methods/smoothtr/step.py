@@ -23,8 +23,6 @@ from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.directions import Direction, TrustRegion
 from nsmodel.methods.smoothtr.fischer import Reformulation
 from nsmodel.methods.smoothtr.searches import NONMONOTONE, Search
-from nsmodel.methods.smoothtr.searches import TO_BOUNDARY as TO_BOUNDARY
-from nsmodel.methods.smoothtr.searches import keep_inside as keep_inside
 
 PENALTY_WEIGHT = 0.8  # of ψ against the penalty term; Chen, Chen and Kanzow recommend 0.8 to 0.95
 RADIUS_FIT = 1.5  # Algorithm 3.2's γ: a loose fit to the radius saves factorisations

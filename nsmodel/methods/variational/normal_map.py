@@ -27,9 +27,9 @@ import numpy as np
 
 from nsmodel.core.arrays import Matrix, Vector, norm
 from nsmodel.core.options import Options, choice, count, flag
+from nsmodel.linalg.entrywise import dense
 from nsmodel.linalg.qp.face import Face
 from nsmodel.linalg.qr import UpdatedQR
-from nsmodel.linalg.saddle import dense
 from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.inequality import SHORTEST_STEP, Inequality, Stalled, is_polyhedral, over_its_set
 

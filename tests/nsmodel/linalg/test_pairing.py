@@ -5,6 +5,7 @@ from scipy import sparse
 from nsmodel.core import budget
 from nsmodel.linalg.compressed import Pattern, SparseOperator
 from nsmodel.linalg.dense import DenseOperator
+from nsmodel.linalg.entrywise import LARGEST_DENSE, dense
 from nsmodel.linalg.pairing import Pairing, pair_rows
 
 
@@ -26,28 +27,32 @@ def shuffled(matrix, movable, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_order_and_signs_of_optimality_conditions_are_recovered(seed):
-    matrix, movable = control_problem()
+@pytest.mark.parametrize("periods", [30, LARGEST_DENSE])
+@pytest.mark.parametrize("stored", [dense, sparse.csr_array])
+def test_the_order_and_signs_of_optimality_conditions_are_recovered(seed, periods, stored):
+    matrix, movable = control_problem(periods)
     mixed, order, signs = shuffled(matrix, movable, seed)
-    pairing = Pairing(mixed, movable)
+    pairing = Pairing(stored(mixed), movable)
     assert pairing.columns.tolist() == order.tolist()
     assert pairing.signs.tolist() == signs.tolist()
 
 
-def test_the_equations_of_a_grid_find_their_points_with_no_pair_to_start_from():
-    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(12, 12))
-    every = np.ones(144, dtype=bool)
+@pytest.mark.parametrize("side", [12, 20])
+def test_the_equations_of_a_grid_find_their_points_with_no_pair_to_start_from(side):
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    every = np.ones(side**2, dtype=bool)
     mixed, order, _ = shuffled(sparse.csr_array(sparse.kronsum(line, line)), every, 0)
     assert pair_rows(mixed, every).tolist() == order.tolist()
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_any_pattern_gets_a_permutation_of_its_movable_rows_that_is_no_less_symmetric(seed):
+@pytest.mark.parametrize("size", [40, 2 * LARGEST_DENSE])
+def test_any_pattern_gets_a_permutation_of_its_movable_rows_that_is_no_less_symmetric(seed, size):
     random = np.random.default_rng(seed)
-    matrix, movable = 1.0 * (random.random((40, 40)) < 0.06), random.random(40) < 0.6
+    matrix, movable = 1.0 * (random.random((size, size)) < 2.4 / size), random.random(size) < 0.6
     columns = pair_rows(matrix, movable)
     paired = matrix[np.argsort(columns)]
-    assert sorted(columns) == list(range(40)) and (columns == np.arange(40))[~movable].all()
+    assert sorted(columns) == list(range(size)) and (columns == np.arange(size))[~movable].all()
     assert (paired * paired.T).sum() >= (matrix * matrix.T).sum()
 
 
