@@ -78,9 +78,11 @@ class Judge:
         # A gap from a bound has the units of its variable, and may be large while it is as good as closed.
         gaps = np.abs(x - np.where(value > 0, problem.pair_lower, problem.pair_upper))
         is_open = (row_errors(problem, x, value) > self._tol) & (gaps > self._share * self._peaks)
+        if not is_open.any():
+            return True
         terms = Probe(problem.function, x, value, problem.lower, problem.upper).terms(seeds=(0,))
         # Most, because a row whose terms all vanish is as large as they are.
-        return not is_open.any() or bool((np.abs(value) <= MOST_ROUNDING * terms)[is_open].mean() > 0.5)
+        return bool((np.abs(value) <= MOST_ROUNDING * terms)[is_open].mean() > 0.5)
 
     def examine(self, iterate: Iterate, may_correct: bool = True, is_start: bool = False) -> Solution | None:
         """The solution that the iterate is, or that it leads to at once; None if the method must go on."""

@@ -54,6 +54,9 @@ def _levels(tape: Tape, place: Indices, edges: Indices) -> list[Level]:
 
 
 def _by_level(targets: Indices, edges: Indices) -> Iterator[tuple[int, Indices]]:
+    if edges.size == 2:  # most models have no intermediates, and so nothing to sort
+        yield 0, np.arange(targets.size)
+        return
     level = np.searchsorted(edges, targets, side="right") - 1
     order = np.argsort(level, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(level[order])) + 1):

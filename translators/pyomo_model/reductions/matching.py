@@ -1,9 +1,8 @@
 """Match the equations with the variables that no pair has, so that row i belongs to unknown i."""
 
 import numpy as np
-from scipy import sparse
 
-from nsmodel.core.arrays import Indices, Matrix
+from nsmodel.core.arrays import Indices
 from nsmodel.linalg.structure import match
 from nsmodel.translators.pyomo_model import readings
 from nsmodel.translators.pyomo_model.reductions.chain import Reduction, Solution
@@ -58,22 +57,22 @@ def _unknown_of_each_row(recording: Recording) -> Indices:
     partners = [equation.partner for equation in system.equations] + recording.pinned
     wishes = np.array([position.get(id(partner), NO_WISH) for partner in partners])
     # Reversed, so that a pinned variable's own row wins over an equation's wish for it.
-    pattern = recording.pattern()[paired:size, paired:size][::-1]
-    return np.r_[np.arange(paired), paired + match_equations(pattern, wishes[::-1])[::-1]]
+    columns = _matched(recording, np.arange(paired, size)[::-1], wishes[::-1])[::-1]
+    return np.r_[np.arange(paired), paired + columns]
 
 
-def match_equations(pattern: Matrix, wishes: Indices) -> Indices:
-    """A column for each row of a square pattern: the one that it wishes for if that is free, else one that it holds.
+def _matched(recording: Recording, rows: Indices, wishes: Indices) -> Indices:
+    """An unpaired variable for each of these rows: the one that it wishes for if that is free, else one that it holds.
 
     An equation must be zero whichever variable it has, so this only serves a full diagonal and clear names.
     """
-    size = wishes.size
+    size, paired = wishes.size, len(recording.system.pairs)
     columns = np.full(size, -1)
     wished, first = np.unique(wishes, return_index=True)
     columns[first[wished != NO_WISH]] = wished[wished != NO_WISH]
     open_rows, open_columns = np.flatnonzero(columns < 0), np.setdiff1d(np.arange(size), columns)
-    if open_rows.size:
-        found = match(sparse.csr_array(pattern)[open_rows][:, open_columns])
+    if open_rows.size > 1:
+        found = match(recording.pattern()[rows[open_rows]][:, paired + open_columns])
         columns[open_rows[found >= 0]] = open_columns[found[found >= 0]]
-        columns[columns < 0] = np.setdiff1d(open_columns, columns)
+    columns[columns < 0] = np.setdiff1d(open_columns, columns)
     return columns
