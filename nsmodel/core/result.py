@@ -42,7 +42,7 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Conflict:
-    """A proof that there is no solution: linear rows and bounds that cannot all hold.
+    """A proof that there is no solution: rows and bounds that cannot all hold.
 
     At a solution, the sum of these rows with these weights could not be negative. Within these bounds, it always is.
 

@@ -1,26 +1,27 @@
-"""Prove that a problem has no solution because its linear rows and bounds cannot all hold, and name them.
+"""Prove that a problem has no solution because some of its rows and bounds cannot all hold, and name them.
 
-For a program the constraints are tried first. If they can hold but the first-order conditions cannot, the proof's
-weights are a ray along which the objective falls, which is the dual form of Farkas' lemma.
+The linear rows are tried alone, and then with what `relaxation` keeps of the others. For a program the
+constraints are tried first. If they can hold but the linear first-order conditions cannot, the proof's weights are a
+ray along which the objective falls, which is the dual form of Farkas' lemma.
 """
 
 import time
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Literal
 
 import numpy as np
-from scipy import sparse
 
-from nsmodel.core.arrays import Mask, Vector
+from nsmodel.core.arrays import Vector
 from nsmodel.core.budget import OutOfTime, check
 from nsmodel.core.errors import listing
 from nsmodel.core.result import Conflict, Record
 from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT
-from nsmodel.verdict.farkas import Conditions, Undecided, refutation, solution
-from nsmodel.verdict.linear_part import LinearRows, linear_rows
+from nsmodel.verdict.farkas import Undecided, solution
+from nsmodel.verdict.linear_part import linear_rows
+from nsmodel.verdict.relaxation import relaxed_conflict
+from nsmodel.verdict.signed_rows import SignedRows
 
 # Most models that have a solution are solved before either, and never pay for a search.
 FIRST_ITERATION, FIRST_RESTART = 100, 3
@@ -29,8 +30,6 @@ FIRST_ITERATION, FIRST_RESTART = 100, 3
 LARGE, DIVERGED, ESCAPED = 500, 1e6, 1e12
 LEAST_SECONDS = 5.0  # for a linear program, however short the run has been
 FEASIBLE = 1e-7  # the share of its terms to which a constraint must hold, which is the LP solver's accuracy
-# A shortfall that a move this small would mend may be a constant's rounding error, as in x <= 0.3 - 0.1 - 0.2.
-ROUNDED_LEVEL = 1e-14
 RAY_LENGTHS = 1.0, 1e3, 1e6  # the objective must fall at each of these multiples of the ray, far as well as near
 MOST_OF_A_KIND = 3  # members of one indexed component that a message names, so that no component is crowded out
 MOST_KINDS = 12
@@ -74,24 +73,36 @@ class Refuter:
 
     def _attempt(self, x: Vector, with_demands: bool) -> Conflict | None:
         if with_demands not in self._answers:
-            seconds = max(time.perf_counter() - self._began, LEAST_SECONDS)
             with suppress(Undecided, OutOfTime), np.errstate(all="ignore"):
-                self._answers[with_demands] = self._search(x, seconds, with_demands)
+                self._answers[with_demands] = self._search(x, with_demands)
         return self._answers.get(with_demands)
 
-    def _search(self, x: Vector, seconds: float, with_demands: bool) -> Conflict | None:
+    def _search(self, x: Vector, with_demands: bool) -> Conflict | None:
         check()
+        problem, seconds = self._problem, time.perf_counter() - self._began
+        conflict = self._among_linear_rows(x, max(seconds, LEAST_SECONDS), with_demands)
+        if conflict is not None and conflict.kind != "infeasible_or_unbounded":
+            return conflict
+        # Nonlinear first-order conditions can fail at an optimum, as those of min x with x² <= 0 do.
+        is_program = isinstance(problem, KKT) and problem.objective is not None
+        first_row = _first_constraint(problem) if is_program else 0
+        try:
+            return relaxed_conflict(problem, with_demands, first_row, x, self._tol, seconds) or conflict
+        except (Undecided, OutOfTime):
+            if conflict is None:
+                raise
+            return conflict
+
+    def _among_linear_rows(self, x: Vector, seconds: float, with_demands: bool) -> Conflict | None:
         problem, rows = self._problem, linear_rows(self._problem, with_demands)
         if rows is None:
             return None
-        first_constraint = problem.primal_size if isinstance(problem, KKT) else 0
-        is_constraint = (rows.sources < 0) | (rows.sources >= first_constraint)
-        constraints = _System(problem, rows, is_constraint)
+        constraints = SignedRows(problem, rows, first_constraint := _first_constraint(problem))
         if (weights := constraints.proof(x, self._tol, seconds)) is not None:
             return constraints.conflict("infeasible", weights)
-        if is_constraint.all():
+        if not ((rows.sources >= 0) & (rows.sources < first_constraint)).any():
             return None
-        whole = _System(problem, rows, np.ones(is_constraint.size, dtype=bool))
+        whole = SignedRows(problem, rows)
         if (weights := whole.proof(x, self._tol, seconds)) is None:
             return None
         assert isinstance(problem, KKT)
@@ -101,61 +112,11 @@ class Refuter:
         return whole.conflict("unbounded" if is_unbounded else "infeasible_or_unbounded", weights)
 
 
-class _System:
-    """Some of the linear rows, each turned so that it must not be negative, and then the bounds of their variables."""
-
-    def __init__(self, problem: Problem, rows: LinearRows, chosen: Mask) -> None:
-        is_defined = np.isfinite(abs(rows.matrix).sum(axis=1) + rows.offset)
-        kept = np.flatnonzero(chosen & is_defined & (rows.at_least_zero | rows.at_most_zero))
-        self._problem, self._name, self._sources = problem, rows.name, rows.sources[kept]
-        self._signs = np.where(rows.at_least_zero[kept], 1.0, -1.0)
-        matrix = sparse.diags_array(self._signs) @ rows.matrix[kept]
-
-        appears = abs(matrix).sum(axis=0)[: problem.size] > 0
-        below, above = (np.flatnonzero(appears & np.isfinite(bound)) for bound in (problem.lower, problem.upper))
-        self._bounds = [(index, ">=", problem.lower) for index in below.tolist()]
-        self._bounds += [(index, "<=", problem.upper) for index in above.tolist()]
-        unit, count = sparse.eye_array(matrix.shape[1], format="csr"), len(self._bounds)
-        self.conditions = Conditions(
-            sparse.vstack([matrix, unit[below], -unit[above]], format="csr"),
-            np.r_[self._signs * rows.offset[kept], -problem.lower[below], problem.upper[above]],
-            np.r_[(rows.at_least_zero & rows.at_most_zero)[kept], np.zeros(count, dtype=bool)],
-            np.arange(kept.size + count) >= kept.size,
-        )
-
-    def proof(self, x: Vector, tol: float, seconds: float) -> Vector | None:
-        """Weights that refute the system by more than `tol`, be that in the rows' units or relative to their terms."""
-        conditions = self.conditions
-        if not self._sources.size or (conditions.matrix.shape[1] == x.size and conditions.hold_at(x, tol)):
-            return None
-        if (weights := refutation(conditions, seconds)) is None:
-            return None
-        sizes, shortfall = np.abs(weights), -conditions.offset @ weights
-        absolute = tol * sizes[~conditions.is_bound].sum()
-        relative = sizes @ (tol * np.abs(conditions.offset) + ROUNDED_LEVEL * abs(conditions.matrix).sum(axis=1))
-        return weights if shortfall > min(absolute, relative) else None
-
-    def by_row(self, weights: Vector) -> Vector:
-        """The weights on the rows of F as it is given."""
-        is_of_f = (self._sources >= 0) & (self._sources < self._problem.size)
-        signed = self._signs * weights[: self._signs.size]
-        return np.bincount(self._sources[is_of_f], signed[is_of_f], self._problem.size).astype(float)
-
-    def conflict(
-        self, kind: Literal["infeasible", "unbounded", "infeasible_or_unbounded"], weights: Vector
-    ) -> Conflict:
-        own, of_bounds = self._signs * weights[: self._signs.size], weights[self._signs.size :]
-        used = np.flatnonzero((own != 0) & (self._sources >= 0))
-        bounds = (self._bounds[place] for place in np.flatnonzero(of_bounds).tolist())
-        return Conflict(
-            kind,
-            tuple(map(self._name, self._sources[used].tolist())),
-            tuple((own[used] / np.abs(own[used]).max()).tolist()),
-            tuple(f"{self._problem.variable_name(at)} {side} {bound[at]:.12g}" for at, side, bound in bounds),
-        )
+def _first_constraint(problem: Problem) -> int:
+    return problem.primal_size if isinstance(problem, KKT) else 0
 
 
-def _falls_along(problem: KKT, constraints: _System, ray: Vector, seconds: float) -> bool:
+def _falls_along(problem: KKT, constraints: SignedRows, ray: Vector, seconds: float) -> bool:
     """Whether the program has a feasible point, and its objective keeps falling along the ray from there."""
     assert problem.objective is not None
     if not problem.is_polyhedral:

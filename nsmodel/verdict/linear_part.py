@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import singledispatch
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -23,9 +23,26 @@ class LinearRows(NamedTuple):
     at_most_zero: Mask
     """With both marks, a row is an equation."""
     sources: Indices
-    """Each one's row of F. Beyond those come the model's further demands, and -1 defines an intermediate value."""
+    """Each one's row of F. Beyond those come the model's further demands, and -1 limits a further variable."""
     name: Callable[[int], str]
     """That of a source."""
+
+
+class NonlinearTerms(Protocol):
+    """Variables, after the intermediate values, that stand for a problem's nonlinear terms (see `relaxation`)."""
+
+    lower: Vector
+    upper: Vector
+    """The bounds of all the variables. A term's are its range."""
+
+    def lifted(self, x: Vector) -> Vector:
+        """The values that all the variables have at x."""
+
+    def tangents(self, x: Vector) -> tuple[Matrix, Vector]:
+        """A and b, with A z + b >= 0 at every solution, from the terms' tangents at x."""
+
+    def unknowns_behind(self, variables: Mask) -> Mask:
+        """The unknowns from whose bounds the ranges and the curvatures of these variables were found."""
 
 
 @singledispatch

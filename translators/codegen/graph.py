@@ -112,9 +112,13 @@ class Graph:
         return targets if level is self.levels[-1] else targets + (level.start - self.unknowns + self.rows)
 
     def _needed(self, rows: Indices) -> Mask:
-        """Among the values, these rows and all that they read, directly or not."""
         needed = np.zeros(self._first_datum + self._data_count, dtype=bool)
         needed[self._first_row + rows] = True
+        return self.with_ingredients(needed)
+
+    def with_ingredients(self, chosen: Mask) -> Mask:
+        """Among the values, the chosen ones and all that they read, directly or not."""
+        needed = chosen.copy()
         for level in reversed(self.levels):
             needed[level.sources[needed[level.start + level.targets]]] = True
             for group in level.groups:

@@ -1,4 +1,4 @@
-"""What the verdict can learn from how a model is written: which rows are affine, and which unknowns may be prices."""
+"""What the verdict can learn from how a model is written: its affine rows, its terms, and its possible prices."""
 
 import numpy as np
 from scipy import sparse
@@ -6,9 +6,11 @@ from scipy import sparse
 from nsmodel.core.arrays import Vector
 from nsmodel.translators.codegen.degree import affine_rows
 from nsmodel.translators.codegen.real_values import may_be_prices
+from nsmodel.translators.codegen.relaxation import GraphRelaxation
 from nsmodel.translators.pyomo_model.problem import ModelMCP
-from nsmodel.verdict.linear_part import LinearRows, linear_rows, marked_rows
+from nsmodel.verdict.linear_part import LinearRows, NonlinearTerms, linear_rows, marked_rows
 from nsmodel.verdict.price_level import is_worth_testing
+from nsmodel.verdict.relaxation import relaxed_rows
 
 
 @is_worth_testing.register
@@ -24,8 +26,22 @@ def _of_a_model(problem: ModelMCP, with_demands: bool) -> LinearRows:
     # An affine row is defined at zero, whatever the others are, and its value there is its constant.
     zero, marks = np.zeros(problem.size), affine_rows(problem._graph, problem._data)
     rows = marked_rows(problem, marks, problem.bordered_jacobian(zero), problem.function(zero))
-    if not with_demands:
-        return rows
+    return _with_demands(problem, rows) if with_demands else rows
+
+
+@relaxed_rows.register
+def _term_by_term(problem: ModelMCP, with_demands: bool) -> tuple[LinearRows, NonlinearTerms] | None:
+    if not any(problem._graph.groups()):
+        return None
+    terms = GraphRelaxation(problem._graph, problem._data, problem.lower, problem.upper)
+    is_definition = np.ones(problem._graph.intermediates, dtype=bool)
+    signs = (np.r_[np.isinf(bound), is_definition] for bound in (problem.pair_upper, problem.pair_lower))
+    sources = np.r_[np.arange(problem.size), np.full(is_definition.size, -1)]
+    rows = LinearRows(terms.matrix, terms.offset, next(signs), next(signs), sources, problem.row_name)
+    return _with_demands(problem, rows) if with_demands else rows, terms
+
+
+def _with_demands(problem: ModelMCP, rows: LinearRows) -> LinearRows:
     written = np.where(rows.sources >= 0, problem.translation.inequality_signs[rows.sources], 0)
     rows = rows._replace(
         at_least_zero=rows.at_least_zero | (written > 0), at_most_zero=rows.at_most_zero | (written < 0)

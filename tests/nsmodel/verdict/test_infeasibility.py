@@ -14,7 +14,7 @@ import nsmodel
 from nsmodel import models
 from nsmodel.core.budget import Budget, spending
 from nsmodel.core.result import Record
-from nsmodel.verdict import infeasibility
+from nsmodel.verdict import infeasibility, signed_rows
 from nsmodel.verdict.farkas import Conditions, Undecided
 from nsmodel.verdict.infeasibility import Refuter, describe
 from support.solving import solve, solved
@@ -107,6 +107,7 @@ def test_rows_that_meet_only_far_away_are_no_conflict():
 
 def test_a_rounding_error_in_a_constant_is_no_conflict():
     assert conflict_of(program(lambda x, y: x + y, lambda x, y: x + y <= 0.3 - 0.1 - 0.2)) is None
+    assert conflict_of(program(lambda x, y: x + y, lambda x, y: x - x <= 0.3 - 0.1 - 0.2)) is None
 
 
 def test_a_row_that_only_looks_linear_is_not_used():
@@ -133,7 +134,8 @@ def test_false_weights_are_refused():
         (lambda x, y: (y - 1) ** 4 - 1e-9 * x, [], "unbounded"),
         (lambda x, y: -x, [lambda x, y: y <= -1], "infeasible"),
         (lambda x, y: x**4, [lambda x, y: x + y == 1, lambda x, y: x + y >= 2, lambda x, y: x * y <= 3], "infeasible"),
-        (lambda x, y: -x, [lambda x, y: y**2 <= -1], "infeasible_or_unbounded"),
+        (lambda x, y: -x, [lambda x, y: y**2 <= -1], "infeasible"),
+        (lambda x, y: -x, [lambda x, y: y**2 <= 1], "infeasible_or_unbounded"),
     ],
 )
 def test_programs_without_an_optimum(objective, constraints, kind):
@@ -189,7 +191,7 @@ def test_a_search_that_ran_out_of_time_is_repeated_when_the_run_has_doubled(monk
     for now in (10.0, 19.0, 21.0):
         with monkeypatch.context() as patch:
             if now == 10:
-                patch.setattr(infeasibility, "refutation", Mock(side_effect=Undecided))
+                patch.setattr(signed_rows, "refutation", Mock(side_effect=Undecided))
             verdicts.append(refuter.is_hopeless(problem.x0, problem.x0, history, restarts=0))
     assert verdicts == [False, False, True]
 
