@@ -50,10 +50,17 @@ class SignedRows:
             return None
         sizes, shortfall = np.abs(weights), -conditions.offset @ weights
         absolute = tol * sizes[~conditions.is_bound].sum()
-        # Where all of a row's variables cancel, nothing is left to compare its constant with.
-        slopes = abs(conditions.matrix).sum(axis=1)
-        relative = sizes @ (tol * np.abs(conditions.offset) + np.where(slopes > 0, ROUNDED_LEVEL * slopes, tol))
+        relative = tol * sizes @ np.abs(conditions.offset) + ROUNDED_LEVEL * self._size_of_terms(weights)
         return weights if shortfall > min(absolute, relative) else None
+
+    def _size_of_terms(self, weights: Vector) -> float:
+        """Of the weighted rows: their slopes, or one where all cancel, and the data that cancel in their constants."""
+        slopes = abs(self.conditions.matrix).sum(axis=1)
+        size = np.abs(weights) @ np.where(slopes > 0, slopes, 1.0)
+        if (ledger := self._problem.ledger()) is not None:
+            cancelled = np.minimum(*ledger.sums(np.zeros(self._problem.size)))
+            size += np.abs(self.by_row(weights)) @ np.nan_to_num(cancelled, posinf=0.0)
+        return float(size)
 
     def by_row(self, weights: Vector) -> Vector:
         """The weights on the rows of F as it is given."""

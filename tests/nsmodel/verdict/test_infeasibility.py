@@ -108,6 +108,10 @@ def test_rows_that_meet_only_far_away_are_no_conflict():
 def test_a_rounding_error_in_a_constant_is_no_conflict():
     assert conflict_of(program(lambda x, y: x + y, lambda x, y: x + y <= 0.3 - 0.1 - 0.2)) is None
     assert conflict_of(program(lambda x, y: x + y, lambda x, y: x - x <= 0.3 - 0.1 - 0.2)) is None
+    m = program(lambda x, y: x + y)
+    m.share = pyo.Param([1, 2], initialize={1: 0.1, 2: 0.2}, mutable=True)
+    m.c.add(2**20 * (m.x - m.x + m.share[1] + m.share[2] - 0.3) <= 0)
+    assert conflict_of(m) is None
 
 
 def test_a_row_that_only_looks_linear_is_not_used():
