@@ -27,6 +27,16 @@ class LinearRows(NamedTuple):
     name: Callable[[int], str]
     """That of a source."""
 
+    def with_nonnegative(self, matrix: Matrix, offset: Vector, sources: Indices) -> "LinearRows":
+        """These rows, and further ones that must not be negative."""
+        return self._replace(
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            offset=np.r_[self.offset, offset],
+            at_least_zero=np.r_[self.at_least_zero, np.ones(offset.size, dtype=bool)],
+            at_most_zero=np.r_[self.at_most_zero, np.zeros(offset.size, dtype=bool)],
+            sources=np.r_[self.sources, sources],
+        )
+
 
 class NonlinearTerms(Protocol):
     """Variables, after the intermediate values, that stand for a problem's nonlinear terms (see `relaxation`)."""
@@ -78,13 +88,20 @@ def _of_arrays(problem: ArrayKKT, with_demands: bool) -> LinearRows | None:
 def marked_rows(problem: MCP, marks: Mask, bordered: Matrix, at_zero: Vector) -> LinearRows:
     """The marked rows of F, from its bordered Jacobian and its value, both at zero.
 
-    A row can be negative only where its variable is at an upper bound, and positive only at a lower one. The border's
-    rows define intermediate values, which are measured from what they are at zero.
+    The border's rows define intermediate values, which are measured from what they are at zero.
     """
     size, matrix = problem.size, sparse.csr_array(bordered)
     readers, read = sparse.coo_array(matrix).coords
     needed = np.sort(reach(readers[read >= size], read[read >= size], matrix.shape[0], np.flatnonzero(marks)))
-    border = np.ones(matrix.shape[0] - size, dtype=bool)
-    signs = (np.r_[np.isinf(bound), border][needed] for bound in (problem.pair_upper, problem.pair_lower))
-    offset, sources = np.r_[at_zero, np.zeros(border.size)][needed], np.where(needed < size, needed, -1)
-    return LinearRows(matrix[needed], offset, next(signs), next(signs), sources, problem.row_name)
+    return chosen_rows(problem, matrix, np.r_[at_zero, np.zeros(matrix.shape[0] - size)], needed)
+
+
+def chosen_rows(problem: MCP, matrix: Matrix, offset: Vector, chosen: Indices) -> LinearRows:
+    """Some rows of a system that has those of F first, and then an equation for each intermediate value.
+
+    A row of F can be negative only where its variable is at an upper bound, and positive only at a lower one.
+    """
+    border = np.ones(offset.size - problem.size, dtype=bool)
+    signs = (np.r_[np.isinf(bound), border][chosen] for bound in (problem.pair_upper, problem.pair_lower))
+    sources = np.where(chosen < problem.size, chosen, -1)
+    return LinearRows(matrix[chosen], offset[chosen], next(signs), next(signs), sources, problem.row_name)

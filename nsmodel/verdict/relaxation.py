@@ -9,9 +9,8 @@ import time
 from functools import singledispatch
 
 import numpy as np
-from scipy import sparse
 
-from nsmodel.core.arrays import Matrix, Vector
+from nsmodel.core.arrays import Vector
 from nsmodel.core.result import Conflict
 from nsmodel.problems.base import Problem
 from nsmodel.verdict.farkas import Undecided, solution
@@ -47,9 +46,9 @@ def relaxed_conflict(
     deadline = time.perf_counter() + seconds
     if SignedRows(problem, rows, first_row, terms).conditions.hold_at(terms.lifted(x), tol):
         return None
-    tangents = terms.tangents(x)
+    matrix, offset = terms.tangents(x)
     for _ in range(MOST_ROUNDS):
-        rows = _with_tangents(rows, *tangents)
+        rows = rows.with_nonnegative(matrix, offset, np.full(offset.size, -1))
         system = SignedRows(problem, rows, first_row, terms)
         if (left := deadline - time.perf_counter()) <= 0:
             raise Undecided
@@ -62,17 +61,5 @@ def relaxed_conflict(
         cuts_off = matrix @ point + offset < -tol * (abs(matrix) @ np.abs(point) + np.abs(offset))
         if not cuts_off.any():
             return None
-        tangents = matrix[cuts_off], offset[cuts_off]
+        matrix, offset = matrix[cuts_off], offset[cuts_off]
     return None
-
-
-def _with_tangents(rows: LinearRows, matrix: Matrix, offset: Vector) -> LinearRows:
-    """The rows, and these further ones that must not be negative."""
-    return LinearRows(
-        sparse.vstack([rows.matrix, matrix], format="csr"),
-        np.r_[rows.offset, offset],
-        np.r_[rows.at_least_zero, np.ones(offset.size, dtype=bool)],
-        np.r_[rows.at_most_zero, np.zeros(offset.size, dtype=bool)],
-        np.r_[rows.sources, np.full(offset.size, -1)],
-        rows.name,
-    )

@@ -1,15 +1,13 @@
 """Which rows of a graph are affine in its unknowns, read from how they are written and never from samples."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from nsmodel.core.arrays import Indices, Mask, Vector
 from nsmodel.translators.codegen.graph import Graph, Group
-from nsmodel.translators.codegen.operations import operation
 from nsmodel.translators.codegen.shapes import Shape
-from nsmodel.translators.codegen.tape import CONSTANT, PARAMETER, VARYING
+from nsmodel.translators.codegen.tape import CONSTANT
 
 FIXED, AFFINE, NONLINEAR = 0, 1, 2
 
@@ -42,16 +40,12 @@ def _of_terms(group: Group, degrees: Indices, numbers: Vector) -> Indices:
         for kind, slot in zip(group.kernel.slots, group.slots, strict=True)
     ]
     if isinstance(group.kernel, Shape):
-        return _of_tree(iter(group.kernel.tokens), iter(leaves)).degree
+        return group.kernel.fold(leaves, _apply).degree
     return _of_operation("external", [_Operand(np.full(group.targets.size, FIXED)), *leaves])
 
 
-def _of_tree(tokens: Iterator[str], leaves: Iterator[_Operand]) -> _Operand:
-    token = next(tokens)
-    if token in (VARYING, PARAMETER, CONSTANT):
-        return next(leaves)
-    operands = [_of_tree(tokens, leaves) for _ in operation(token).partials]
-    return _Operand(np.minimum(_of_operation(token, operands), NONLINEAR))
+def _apply(name: str, operands: list[_Operand]) -> _Operand:
+    return _Operand(np.minimum(_of_operation(name, operands), NONLINEAR))
 
 
 def _of_operation(name: str, operands: list[_Operand]) -> Indices:

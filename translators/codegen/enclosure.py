@@ -5,17 +5,16 @@ is convex, and so is a rising convex function of a convex one. Both speak only o
 defined, and both err on the safe side: a range may be too wide, and a convex term may go unrecognised.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
-from nsmodel.translators.codegen.operations import operation
 from nsmodel.translators.codegen.runtime import NAMESPACE, careful_times
 from nsmodel.translators.codegen.shapes import Shape, shape
-from nsmodel.translators.codegen.tape import CONSTANT, PARAMETER, VARYING
+from nsmodel.translators.codegen.tape import VARYING
 
 WIDENING = 4 * float(np.finfo(float).eps)  # each end of a range moves outward by more than one operation's rounding
 CONVEX, CONCAVE, NEITHER = 1, -1, 0
@@ -60,22 +59,20 @@ def between(low: Vector, high: Vector) -> Enclosure:
     return Enclosure(low, high, always, always, low == high)
 
 
-def only_range(low: Vector, high: Vector) -> Enclosure:
+def _only_range(low: Vector, high: Vector) -> Enclosure:
     """Terms of which nothing else is known."""
     never = np.zeros(low.size, dtype=bool)
     return Enclosure(low, high, never, never, never)
 
 
+def anything(size: int) -> Enclosure:
+    """Terms of which nothing is known."""
+    return _only_range(np.full(size, -np.inf), np.full(size, np.inf))
+
+
 def enclose(kernel: Shape, slots: Sequence[Enclosure]) -> Enclosure:
     """The terms of one shape. NumPy's warnings are the caller's to silence."""
-    return _of_tree(iter(kernel.tokens), iter(slots))
-
-
-def _of_tree(tokens: Iterator[str], slots: Iterator[Enclosure]) -> Enclosure:
-    token = next(tokens)
-    if token in (VARYING, PARAMETER, CONSTANT):
-        return next(slots)
-    return _apply(token, *[_of_tree(tokens, slots) for _ in operation(token).partials])
+    return kernel.fold(slots, lambda name, operands: _apply(name, *operands))
 
 
 def _apply(name: str, *operands: Enclosure) -> Enclosure:
@@ -85,7 +82,7 @@ def _apply(name: str, *operands: Enclosure) -> Enclosure:
     value = shape((name, *[VARYING] * len(operands))).value([operand.low for operand in operands])
     is_fixed = np.all([operand.is_fixed for operand in operands], axis=0)
     found = _either(is_fixed, between(value, value), found._replace(low=low, high=high))
-    return _either(found.low <= found.high, found, _anything(low.size))
+    return _either(found.low <= found.high, found, anything(low.size))
 
 
 def _by_rule(name: str, operands: Sequence[Enclosure]) -> Enclosure:
@@ -97,7 +94,7 @@ def _by_rule(name: str, operands: Sequence[Enclosure]) -> Enclosure:
     if name in _EVEN:
         return _even(_EVEN[name](_distances(first)), first)
     if name in _RANGES:
-        return only_range(*(np.full(first.low.size, end) for end in _RANGES[name]))
+        return _only_range(*(np.full(first.low.size, end) for end in _RANGES[name]))
     match name:
         case "neg":
             return _negated(first)
@@ -109,19 +106,15 @@ def _by_rule(name: str, operands: Sequence[Enclosure]) -> Enclosure:
         case "pow":
             # A negative base has no logarithm, but it has whole powers.
             growth = _apply("exp", _apply("mul", _apply("log", first), last))
-            growth = _either(first.low >= 0, growth, _anything(first.low.size))
+            growth = _either(first.low >= 0, growth, anything(first.low.size))
             return _either(last.is_fixed, _power(first, last.low), growth)
         case "max":
             return _greater(first, last)
         case "min":
             return _negated(_greater(_negated(first), _negated(last)))
         case "if":
-            return only_range(np.minimum(operands[1].low, last.low), np.maximum(operands[1].high, last.high))
-    return _anything(first.low.size)
-
-
-def _anything(size: int) -> Enclosure:
-    return only_range(np.full(size, -np.inf), np.full(size, np.inf))
+            return _only_range(np.minimum(operands[1].low, last.low), np.maximum(operands[1].high, last.high))
+    return anything(first.low.size)
 
 
 def _either(chosen: Mask, one: Enclosure, other: Enclosure) -> Enclosure:
@@ -133,13 +126,13 @@ def _negated(term: Enclosure) -> Enclosure:
 
 
 def _sum(one: Enclosure, other: Enclosure) -> Enclosure:
-    return only_range(one.low + other.low, one.high + other.high)._replace(
+    return _only_range(one.low + other.low, one.high + other.high)._replace(
         is_convex=one.is_convex & other.is_convex, is_concave=one.is_concave & other.is_concave
     )
 
 
 def _greater(one: Enclosure, other: Enclosure) -> Enclosure:
-    found = only_range(np.maximum(one.low, other.low), np.maximum(one.high, other.high))
+    found = _only_range(np.maximum(one.low, other.low), np.maximum(one.high, other.high))
     return found._replace(is_convex=one.is_convex & other.is_convex)
 
 
@@ -147,7 +140,7 @@ def _product(one: Enclosure, other: Enclosure) -> Enclosure:
     corners = [careful_times(left, right) for left in one[:2] for right in other[:2]]
     factor, rest = _either(one.is_fixed, one, other), _either(one.is_fixed, other, one)
     rest = _either(factor.low >= 0, rest, _negated(rest))
-    return only_range(np.min(corners, axis=0), np.max(corners, axis=0))._replace(
+    return _only_range(np.min(corners, axis=0), np.max(corners, axis=0))._replace(
         is_convex=factor.is_fixed & rest.is_convex, is_concave=factor.is_fixed & rest.is_concave
     )
 
@@ -156,7 +149,7 @@ def _composed(ends: Vector, bend: np.ndarray, slope: np.ndarray, inner: Enclosur
     """f of `inner`, given f's extreme values, its curvature, and the sign of its slope or zero if that varies."""
     is_affine = inner.is_convex & inner.is_concave
     is_kept = is_affine | np.where(bend * slope > 0, inner.is_convex, (bend * slope < 0) & inner.is_concave)
-    return only_range(ends.min(axis=0), ends.max(axis=0))._replace(
+    return _only_range(ends.min(axis=0), ends.max(axis=0))._replace(
         is_convex=is_kept & (bend == CONVEX), is_concave=is_kept & (bend == CONCAVE)
     )
 
@@ -183,6 +176,6 @@ def _power(base: Enclosure, exponent: Vector) -> Enclosure:
     bend = np.where((exponent > 0) & (exponent < 1), CONCAVE, CONVEX)
     # The absolute value turns -0.0 into 0.0, whose negative powers are +∞.
     of_positive = _composed(np.abs(ends.clip(0)) ** exponent, bend, np.sign(exponent), base)
-    even, odd = _even(_distances(base) ** exponent, base), only_range(*ends**exponent)
-    of_any_sign = _either(exponent > 0, _either(exponent % 2 == 0, even, odd), _anything(exponent.size))
+    even, odd = _even(_distances(base) ** exponent, base), _only_range(*ends**exponent)
+    of_any_sign = _either(exponent > 0, _either(exponent % 2 == 0, even, odd), anything(exponent.size))
     return _either((base.low >= 0) | (exponent % 1 > 0), of_positive, of_any_sign)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
-from nsmodel.translators.codegen.enclosure import Enclosure, between, enclose, only_range
+from nsmodel.translators.codegen.enclosure import Enclosure, anything, between, enclose
 from nsmodel.translators.codegen.graph import Graph, Group
 from nsmodel.translators.codegen.runtime import careful_times
 from nsmodel.translators.codegen.shapes import Shape
@@ -91,7 +91,7 @@ class GraphRelaxation:
                 if isinstance(group.kernel, Shape):
                     enclosure = enclose(group.kernel, list(map(between, group.gather(low), group.gather(high))))
                 else:
-                    enclosure = only_range(np.full(size, -np.inf), np.full(size, np.inf))
+                    enclosure = anything(size)
                 found.append(_Terms(group, level.start + group.targets, column + np.arange(size), enclosure))
                 parts.append((group.targets, group.weights, enclosure.low, enclosure.high))
                 column += size

@@ -4,9 +4,9 @@ A shape is a term's tree in prefix order with slots for leaves, such as ("mul", 
 of operation templates and slot numbers only, never of a user's text.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from nsmodel.core.arrays import Vector
 from nsmodel.translators.codegen import runtime
 from nsmodel.translators.codegen.operations import Operation, operation
 from nsmodel.translators.codegen.tape import CONSTANT, PARAMETER, VARYING
+
+T = TypeVar("T")
 
 
 class Kernel(Protocol):
@@ -33,6 +35,7 @@ class _Step(NamedTuple):
     name: str
     operation: Operation
     arguments: list[str]
+    token: str
 
 
 class Shape:
@@ -63,6 +66,13 @@ class Shape:
         """The rounded operations' errors, each times the term's slope by that operation."""
         return self._reverse(slots, nearby, width)[-1] if self._is_rounded else np.zeros(1)
 
+    def fold(self, slots: Sequence[T], apply: Callable[[str, list[T]], T]) -> T:
+        """The term's value in another arithmetic, in which `apply` does an operation of that name on its operands."""
+        known = dict(zip(self._leaves, slots, strict=True))
+        for step in self._steps:
+            known[step.name] = apply(step.token, [known[argument] for argument in step.arguments])
+        return known[self._root]
+
     def _reverse(self, slots: Sequence[Vector], nearby: Sequence[Vector], width: float) -> list[Vector]:
         arguments = (*slots, *nearby, *[width][: self._is_rounded])
         results = self._fast["gradient"](*arguments)
@@ -75,11 +85,11 @@ class Shape:
             return self._leaves[-1]
         rule = operation(token)
         arguments = [self._parse(tokens) for _ in rule.partials]
-        self._steps.append(_Step(f"t{len(self._steps)}", rule, arguments))
+        self._steps.append(_Step(f"t{len(self._steps)}", rule, arguments, token))
         return self._steps[-1].name
 
     def _forward(self, prefix: str = "") -> Iterator[str]:
-        for name, rule, arguments in self._steps:
+        for name, rule, arguments, _ in self._steps:
             yield f"    {prefix}{name} = {rule.value.format(*(prefix + argument for argument in arguments))}"
 
     def _value_source(self) -> Iterator[str]:
@@ -99,7 +109,7 @@ class Shape:
             if varying.intersection(step.arguments) or step.operation.error:
                 varying.add(step.name)
         adjoints = {self._root: "1"}
-        for name, rule, arguments in reversed(self._steps):
+        for name, rule, arguments, _ in reversed(self._steps):
             if name not in adjoints:
                 continue
             if rule.branch:
@@ -117,7 +127,7 @@ class Shape:
         if self._is_rounded:
             errors = (
                 f"times(abs({adjoints.get(name, '0')}), {rule.error.format(*arguments)})"
-                for name, rule, arguments in self._steps
+                for name, rule, arguments, _ in self._steps
                 if rule.error
             )
             results.append(" + ".join(errors))

@@ -8,7 +8,7 @@ from nsmodel.translators.codegen.degree import affine_rows
 from nsmodel.translators.codegen.real_values import may_be_prices
 from nsmodel.translators.codegen.relaxation import GraphRelaxation
 from nsmodel.translators.pyomo_model.problem import ModelMCP
-from nsmodel.verdict.linear_part import LinearRows, NonlinearTerms, linear_rows, marked_rows
+from nsmodel.verdict.linear_part import LinearRows, NonlinearTerms, chosen_rows, linear_rows, marked_rows
 from nsmodel.verdict.price_level import is_worth_testing
 from nsmodel.verdict.relaxation import relaxed_rows
 
@@ -34,10 +34,7 @@ def _term_by_term(problem: ModelMCP, with_demands: bool) -> tuple[LinearRows, No
     if not any(problem._graph.groups()):
         return None
     terms = GraphRelaxation(problem._graph, problem._data, problem.lower, problem.upper)
-    is_definition = np.ones(problem._graph.intermediates, dtype=bool)
-    signs = (np.r_[np.isinf(bound), is_definition] for bound in (problem.pair_upper, problem.pair_lower))
-    sources = np.r_[np.arange(problem.size), np.full(is_definition.size, -1)]
-    rows = LinearRows(terms.matrix, terms.offset, next(signs), next(signs), sources, problem.row_name)
+    rows = chosen_rows(problem, terms.matrix, terms.offset, np.arange(terms.offset.size))
     return _with_demands(problem, rows) if with_demands else rows, terms
 
 
@@ -57,11 +54,8 @@ def _with_requirements(problem: ModelMCP, rows: LinearRows) -> LinearRows:
     chosen = np.flatnonzero(affine_rows(graph, data))
     slopes = sparse.csr_array(graph.chain.jacobian(graph.partials(zero, data)))[chosen]
     placed = slopes @ sparse.eye_array(rows.matrix.shape[1], format="csr")[columns]
-    return LinearRows(
-        sparse.vstack([rows.matrix, placed], format="csr"),
-        np.r_[rows.offset, graph.evaluate(zero, data)[chosen]],
-        np.r_[rows.at_least_zero, np.ones(chosen.size, dtype=bool)],
-        np.r_[rows.at_most_zero, np.zeros(chosen.size, dtype=bool)],
-        np.r_[rows.sources, problem.size + chosen],
-        lambda source: rows.name(source) if source < problem.size else requirements.owners[source - problem.size].name,
-    )
+
+    def name(source: int) -> str:
+        return rows.name(source) if source < problem.size else requirements.owners[source - problem.size].name
+
+    return rows.with_nonnegative(placed, graph.evaluate(zero, data)[chosen], problem.size + chosen)._replace(name=name)
