@@ -15,12 +15,12 @@ from nsmodel.core.options import Options
 from nsmodel.core.result import Conflict, Iterate, Record, Result, Status
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.linearization import shared_patterns
-from nsmodel.verdict import messages
-from nsmodel.verdict.demands import remarks, violations
-from nsmodel.verdict.diagnosis import Ending, summarise
-from nsmodel.verdict.infeasibility import Refuter, describe
-from nsmodel.verdict.judge import Solution
-from nsmodel.verdict.watch import Watch
+from nsmodel.verdict.acceptance import remarks, violations
+from nsmodel.verdict.convergence import messages
+from nsmodel.verdict.convergence.criteria import Solution
+from nsmodel.verdict.convergence.monitor import Watch
+from nsmodel.verdict.diagnosis.report import Ending, summarise
+from nsmodel.verdict.infeasibility.detector import Refuter, describe
 
 
 def solve(problem: Problem, method: str = "smoothtr", **options: Any) -> Result:

@@ -11,12 +11,12 @@ from nsmodel.core.result import Result
 from nsmodel.core.table import Table
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.translators.pyomo_model import translate
-from nsmodel.translators.pyomo_model.problem import ModelMCP
+from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.system import Parts
-from nsmodel.verdict.demands import violations
-from nsmodel.verdict.diagnosis import Diagnosis, imbalances, ranked_rows
-from nsmodel.verdict.findings import Finding, findings
-from nsmodel.verdict.infeasibility import Refuter, describe
+from nsmodel.verdict.acceptance import violations
+from nsmodel.verdict.diagnosis.findings import Finding, findings
+from nsmodel.verdict.diagnosis.report import Diagnosis, imbalances, ranked_rows
+from nsmodel.verdict.infeasibility.detector import Refuter, describe
 
 
 def diagnose(subject: Any, at: Any = None, *, tol: float = 1e-6) -> Diagnosis:

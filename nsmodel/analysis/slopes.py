@@ -9,7 +9,7 @@ from scipy import sparse
 from nsmodel.core.arrays import Matrix, Vector
 from nsmodel.core.errors import ModelError, listing
 from nsmodel.translators.pyomo_model import readings
-from nsmodel.translators.pyomo_model.problem import ModelMCP
+from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.rows import Rows
 from nsmodel.translators.pyomo_model.system import Parts
 

@@ -25,10 +25,10 @@ from nsmodel.linalg.singular import Solutions, solve_singular
 from nsmodel.modelling.declarations import members
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.translators.pyomo_model import readings, translate
-from nsmodel.translators.pyomo_model.problem import ModelMCP
+from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import bounded_like
 from nsmodel.translators.pyomo_model.system import Parts
-from nsmodel.verdict.judge import Judge
+from nsmodel.verdict.convergence.criteria import Judge
 
 # How near a bound or a kink counts as on it. Both of a degenerate pair converge like the square root of the residual,
 # which is taken within these limits: rounding, and a distance that nobody would call zero.

@@ -13,6 +13,8 @@ NEW_PATHS = {
     "nsmodel.options": "nsmodel.core.options",
     "nsmodel.result": "nsmodel.core.result",
     "nsmodel.table": "nsmodel.core.table",
+    # A diagnosis holds findings.
+    "nsmodel.verdict.findings": "nsmodel.verdict.diagnosis.findings",
     # Results that were not loaded at once hold multipliers.
     "nsmodel.translators.pyomo_model.optimality": "nsmodel.translators.pyomo_model.reductions.optimality",
     # A loaded GAMS model that calls a function such as errorf names this one.

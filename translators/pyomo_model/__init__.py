@@ -19,12 +19,12 @@ import math
 from typing import Any
 
 from nsmodel.translators.collector import collection_paused
-from nsmodel.translators.pyomo_model import structure  # noqa: F401  (registers itself with the verdict)
-from nsmodel.translators.pyomo_model.doubled_bounds import release_doubled_bounds
-from nsmodel.translators.pyomo_model.economy import anchor
-from nsmodel.translators.pyomo_model.game import ModelGame
-from nsmodel.translators.pyomo_model.problem import ModelMCP
-from nsmodel.translators.pyomo_model.program import ModelKKT
+from nsmodel.translators.pyomo_model.checks.game import ModelGame
+from nsmodel.translators.pyomo_model.checks.program import ModelKKT
+from nsmodel.translators.pyomo_model.problem import linear_rows  # noqa: F401  (registers itself with the verdict)
+from nsmodel.translators.pyomo_model.problem.doubled_bounds import release_doubled_bounds
+from nsmodel.translators.pyomo_model.problem.economy import anchor
+from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.read.components import active_components
 from nsmodel.translators.pyomo_model.reuse import translation_of
 

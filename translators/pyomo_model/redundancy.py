@@ -21,11 +21,11 @@ from nsmodel.modelling.pyomo_internals import LooseVariable
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.start import defined_start
 from nsmodel.translators.pyomo_model import readings
-from nsmodel.translators.pyomo_model.problem import ModelMCP
+from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.squaring import SurplusRows
 from nsmodel.translators.pyomo_model.system import Requirement, System
 from nsmodel.translators.pyomo_model.translation import Translation
-from nsmodel.verdict.demands import violations
+from nsmodel.verdict.acceptance import violations
 
 MOST_REDUNDANT = 200  # choosing them takes a dense column for each
 TRIALS = 3  # away from a solution the best row to set aside is a guess

@@ -10,7 +10,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 from nsmodel.core.result import Result, Status
 from nsmodel.modelling.pyomo_internals import attach_symbol_map
 from nsmodel.translators.collector import collection_paused
-from nsmodel.translators.pyomo_model.problem import ModelMCP
+from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions import chain
 
 _OUTCOMES = {

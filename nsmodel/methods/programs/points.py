@@ -14,7 +14,7 @@ from nsmodel.methods.common.inequality import just_inside
 from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT
 from nsmodel.problems.start import defined_start, inside
-from nsmodel.verdict.second_order import descent
+from nsmodel.verdict.optimality.second_order import descent
 
 # The methods' constants suit functions whose slopes lie in this range. Others are multiplied by a factor that fits.
 FLATTEST, STEEPEST = 0.1, 1e4

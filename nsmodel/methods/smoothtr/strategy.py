@@ -15,14 +15,14 @@ from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.options import SmoothTROptions
 from nsmodel.methods.smoothtr.schedule import Stage
 from nsmodel.methods.smoothtr.stages.blocks import Blocks
-from nsmodel.methods.smoothtr.stages.numeraire import PriceLevel
+from nsmodel.numeraire.anchoring import PriceLevel
 from nsmodel.problems.base import row_errors
 from nsmodel.problems.linearization import RememberingLinearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start, scattered
-from nsmodel.verdict.demands import way_down
-from nsmodel.verdict.runaway import Drift
-from nsmodel.verdict.watch import Watch
+from nsmodel.verdict.acceptance import way_down
+from nsmodel.verdict.convergence.divergence import Drift
+from nsmodel.verdict.convergence.monitor import Watch
 
 # A small model gets the most restarts. A large one gets two, and these over its unknowns, so that it fails soon.
 MOST_RESTARTS, RESTART_BUDGET = 15, 5000

@@ -6,7 +6,7 @@ import pytest
 from pyomo.core.expr.numeric_expr import MinExpression
 
 import nsmodel
-from nsmodel.verdict.relaxation import relaxed_rows
+from nsmodel.verdict.infeasibility.relaxation import relaxed_rows
 from support.domains import BOXES, in_boxes, random_expression
 
 

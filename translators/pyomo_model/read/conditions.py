@@ -10,7 +10,7 @@ from pyomo.core.expr.numvalue import is_fixed
 
 from nsmodel.core.errors import ModelError, UnsupportedError, listing
 from nsmodel.modelling.pyomo_internals import sides_of
-from nsmodel.translators.pyomo_model.economy import economy_pairs
+from nsmodel.translators.pyomo_model.problem.economy import economy_pairs
 from nsmodel.translators.pyomo_model.read.components import Components
 from nsmodel.translators.pyomo_model.read.sides import (
     EQUALITY,

@@ -12,10 +12,10 @@ from nsmodel.core.result import Iterate
 from nsmodel.problems.base import row_errors
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import generic_points
-from nsmodel.verdict.balance import Balance
-from nsmodel.verdict.bounds import snapped
-from nsmodel.verdict.judge import relative_tolerance
-from nsmodel.verdict.watch import Watch
+from nsmodel.verdict.convergence.backward_error import Balance
+from nsmodel.verdict.convergence.bounds import snapped
+from nsmodel.verdict.convergence.criteria import relative_tolerance
+from nsmodel.verdict.convergence.monitor import Watch
 
 FIRST_STEPS = 40  # as many as the first stage takes at most
 LARGEST_PART = 0.9  # a part with more than this share of the variables is no easier than the whole

@@ -16,9 +16,9 @@ from nsmodel.core.result import Iterate
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.step import Descent
 from nsmodel.problems.base import Ledger
-from nsmodel.problems.ledger import estimated_ledger
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
+from nsmodel.problems.signed_terms import estimated_ledger
 
 # Added to both sides, as a share of their sum at the start, so that a side may vanish, as in an idle sector's market.
 CUSHION = 1e-12

@@ -1,0 +1,1 @@
+"""The price level of an economy."""

@@ -1,0 +1,1 @@
+"""The convergence test: whether the rows of a problem hold at a point, in any units."""

@@ -1,0 +1,1 @@
+"""Certificates that a problem has no solution."""

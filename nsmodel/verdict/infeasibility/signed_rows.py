@@ -1,0 +1,93 @@
+"""A problem's linear rows and bounds as conditions for `farkas`, and its proofs in the problem's own names."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from nsmodel.core.arrays import Vector
+from nsmodel.core.result import Conflict
+from nsmodel.problems.base import Problem
+from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms
+from nsmodel.verdict.infeasibility.farkas import Conditions, refutation
+
+# A shortfall that a move this small would mend may be a constant's rounding error, as in x <= 0.3 - 0.1 - 0.2.
+ROUNDED_LEVEL = 1e-14
+
+
+class SignedRows:
+    """The rows from `first_row` on, each turned so that it must not be negative, and then their variables' bounds."""
+
+    def __init__(
+        self, problem: Problem, rows: LinearRows, first_row: int = 0, terms: NonlinearTerms | None = None
+    ) -> None:
+        chosen = (rows.sources < 0) | (rows.sources >= first_row)
+        is_defined = np.isfinite(abs(rows.matrix).sum(axis=1) + rows.offset)
+        kept = np.flatnonzero(chosen & is_defined & (rows.at_least_zero | rows.at_most_zero))
+        self._problem, self._name, self._sources = problem, rows.name, rows.sources[kept]
+        self._signs = np.where(rows.at_least_zero[kept], 1.0, -1.0)
+        matrix = sparse.diags_array(self._signs) @ rows.matrix[kept]
+
+        self._terms = terms
+        lower, upper = (problem.lower, problem.upper) if terms is None else (terms.lower, terms.upper)
+        appears = abs(matrix).sum(axis=0)[: lower.size] > 0
+        below, above = (np.flatnonzero(appears & np.isfinite(bound)) for bound in (lower, upper))
+        self._bounded = below, above
+        unit, count = sparse.eye_array(matrix.shape[1], format="csr"), below.size + above.size
+        self.conditions = Conditions(
+            sparse.vstack([matrix, unit[below], -unit[above]], format="csr"),
+            np.r_[self._signs * rows.offset[kept], -lower[below], upper[above]],
+            np.r_[(rows.at_least_zero & rows.at_most_zero)[kept], np.zeros(count, dtype=bool)],
+            np.arange(kept.size + count) >= kept.size,
+        )
+
+    def proof(self, x: Vector, tol: float, seconds: float) -> Vector | None:
+        """Weights that refute the system by more than `tol`, be that in the rows' units or relative to their terms."""
+        conditions = self.conditions
+        if not self._sources.size or (conditions.matrix.shape[1] == x.size and conditions.hold_at(x, tol)):
+            return None
+        if (weights := refutation(conditions, seconds)) is None:
+            return None
+        sizes, shortfall = np.abs(weights), -conditions.offset @ weights
+        absolute = tol * sizes[~conditions.is_bound].sum()
+        relative = tol * sizes @ np.abs(conditions.offset) + ROUNDED_LEVEL * self._size_of_terms(weights)
+        return weights if shortfall > min(absolute, relative) else None
+
+    def _size_of_terms(self, weights: Vector) -> float:
+        """Of the weighted rows: their slopes, or one where all cancel, and the data that cancel in their constants."""
+        slopes = abs(self.conditions.matrix).sum(axis=1)
+        size = np.abs(weights) @ np.where(slopes > 0, slopes, 1.0)
+        if (ledger := self._problem.ledger()) is not None:
+            cancelled = np.minimum(*ledger.sums(np.zeros(self._problem.size)))
+            size += np.abs(self.by_row(weights)) @ np.nan_to_num(cancelled, posinf=0.0)
+        return float(size)
+
+    def by_row(self, weights: Vector) -> Vector:
+        """The weights on the rows of F as it is given."""
+        is_of_f = (self._sources >= 0) & (self._sources < self._problem.size)
+        signed = self._signs * weights[: self._signs.size]
+        return np.bincount(self._sources[is_of_f], signed[is_of_f], self._problem.size).astype(float)
+
+    def conflict(
+        self, kind: Literal["infeasible", "unbounded", "infeasible_or_unbounded"], weights: Vector
+    ) -> Conflict:
+        own = self._signs * weights[: self._signs.size]
+        used = np.flatnonzero((own != 0) & (self._sources >= 0))
+        return Conflict(
+            kind,
+            tuple(map(self._name, self._sources[used].tolist())),
+            tuple((own[used] / np.abs(own[used]).max()).tolist()),
+            self._bounds_in(weights),
+        )
+
+    def _bounds_in(self, weights: Vector) -> tuple[str, ...]:
+        """The unknowns' bounds that have a weight, and those behind each nonlinear term that the proof uses."""
+        problem, is_behind = self._problem, np.zeros(self._problem.size, dtype=bool)
+        if self._terms is not None:
+            is_behind = self._terms.unknowns_behind(abs(self.conditions.matrix).T @ np.abs(weights) > 0)
+        shares, texts = np.split(weights[self._signs.size :], [self._bounded[0].size]), []
+        sides = {">=": problem.lower, "<=": problem.upper}
+        for (side, bound), bounded, share in zip(sides.items(), self._bounded, shares, strict=True):
+            is_used = np.isin(np.arange(problem.size), bounded[share != 0]) | (is_behind & np.isfinite(bound))
+            texts += [f"{problem.variable_name(at)} {side} {bound[at]:.12g}" for at in np.flatnonzero(is_used).tolist()]
+        return tuple(texts)

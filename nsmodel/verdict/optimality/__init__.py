@@ -1,0 +1,1 @@
+"""The second-order test: whether a stationary point of a program is a local minimum."""

@@ -1,0 +1,153 @@
+"""A translation together with the data, bounds and levels that its model has now."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, as_vector
+from nsmodel.core.result import Result
+from nsmodel.problems.base import Ledger, Smoothing
+from nsmodel.problems.mcp import MCP
+from nsmodel.problems.start import inside, search
+from nsmodel.translators.codegen.signed_terms import ledger
+from nsmodel.translators.codegen.smoothing import error_bound, rounded
+from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model.problem.economy import Income
+from nsmodel.translators.pyomo_model.reductions.chain import Solution
+from nsmodel.translators.pyomo_model.translation import Translation
+
+
+class ModelMCP(MCP):
+    """The MCP of a Pyomo model. It keeps its own copy of the numbers, so later changes to the model do not reach it."""
+
+    def __init__(self, model: Any, translation: Translation) -> None:
+        self._model = model.model()  # components hold their parents weakly, and need them for their names
+        self.translation = translation
+        self.incomes: list[Income] = []
+        self.released_bounds: tuple[Vector, Vector] | None = None
+        """The lower and upper bounds that were left to rows (see doubled_bounds.py), infinite elsewhere."""
+        self._graph = translation.graph
+        self._first_slack = len(translation.variables)
+        self._data = readings.data(translation.data)
+        self._requirement_data = readings.data(translation.requirements.data)
+        lower, upper = translation.bounds.read()
+        levels = np.r_[readings.levels(translation.variables), np.zeros(len(translation.slacks))]
+        unset = np.isnan(levels)
+        start = np.where(unset, np.nan_to_num(np.clip(0.0, lower, upper), posinf=0, neginf=0), levels)
+        super().__init__(self._evaluate, None, lower, upper, start, equations=translation.is_equation)
+        if unset.any():
+            self.x0 = self._complete_start(unset)
+        if translation.slacks:
+            self.x0 = self._with_true_slacks(self.x0, self.function(self.x0))
+
+    @property
+    def kind(self) -> str:
+        system = self.translation.system
+        if not system.is_one_problem:
+            return "complementarity model"
+        return "program" if system.optimisers else "variational inequality"
+
+    @property
+    def source(self) -> str:
+        """The generated code of the nonlinear terms and their derivatives."""
+        return self._graph.source
+
+    def levels_of(self, variables: list[Any], x: Vector) -> Vector:
+        """These variables' levels at x. A fixed one has its own value, and a multiplier that was never needed is 0."""
+        column_of = self.translation.column_of
+        return np.array([x[column_of[id(each)]] if id(each) in column_of else each.value or 0.0 for each in variables])
+
+    def has_present_data(self) -> bool:
+        """Whether the model's parameters and fixed variables are still what they were when this problem was made."""
+        return np.array_equal(readings.data(self.translation.data), self._data)
+
+    def solution_of(self, result: Result) -> Solution:
+        """A run's point, in the terms of the model as it was written."""
+        x = result.x
+        if result.success and self.released_bounds is not None:
+            x = np.clip(x, *self.released_bounds)  # a row holds only to within the tolerance, and a bound exactly
+        return self.translation.chain.invert(Solution(self.translation.unknowns, x, self.function(x)))
+
+    def variable_name(self, index: int) -> str:
+        return self.translation.unknowns[index].name
+
+    def row_name(self, index: int) -> str:
+        return self.translation.owners[index].name
+
+    def jacobian(self, x: ArrayLike) -> Matrix:
+        """F'(x) as a CSR array."""
+        partials = self._graph.partials(as_vector(x, self.size, "x"), self._data)
+        return sparse.csr_array(self._graph.chain.jacobian(partials))
+
+    def bordered_jacobian(self, x: Vector) -> Matrix:
+        return self._graph.chain.bordered(self._graph.partials(x, self._data))
+
+    def smoothing(self) -> Smoothing | None:
+        if not self._graph.has_kinks:
+            return None
+
+        def jacobian(x: Vector, width: float) -> Matrix:
+            partials = rounded(self._graph, width).partials(x, self._data)
+            return sparse.csr_array(self._graph.chain.jacobian(partials))
+
+        return Smoothing(
+            lambda x, width: rounded(self._graph, width).evaluate(x, self._data),
+            jacobian,
+            lambda x, width: error_bound(self._graph, width, x, self._data),
+        )
+
+    def ledger(self) -> Ledger:
+        return ledger(self._graph, self._data)
+
+    def residuals(self, x: Vector, value: Vector) -> Vector:
+        if not self.translation.slacks:
+            return super().residuals(x, value)
+        # The user's condition is on the expression, not on the slack that stands for it.
+        exact = x.copy()
+        exact[self._first_slack :] += value[self.translation.slack_equations]
+        return np.maximum(super().residuals(exact, value), super().residuals(x, value))
+
+    def requirement_slacks(self, x: Vector) -> Vector:
+        """By how much each inequality holds that is only checked."""
+        return self.translation.requirements.evaluate(x[self.translation.requirement_columns], self._requirement_data)
+
+    def requirement_terms(self, x: Vector) -> Vector:
+        """For each of those inequalities, the size of the terms on its smaller side."""
+        graph = self.translation.requirements.graph
+        if graph is None:
+            return np.empty(0)
+        with np.errstate(all="ignore"):
+            return np.minimum(*ledger(graph, self._requirement_data).sums(x[self.translation.requirement_columns]))
+
+    def variables_in(self, rows: Indices) -> Mask:
+        return self._graph.unknowns_in(rows)
+
+    def _restricted(self, indices: Indices, x: Vector) -> tuple[Callable[[Vector], Vector], Callable[[Vector], Matrix]]:
+        graph, data = self._graph.part(indices, indices, x, self._data)
+        return (
+            lambda own: graph.evaluate(own, data),
+            lambda own: graph.chain.jacobian(graph.partials(own, data)),
+        )
+
+    def _evaluate(self, x: Vector) -> Vector:
+        return self._graph.evaluate(x, self._data)
+
+    def _complete_start(self, unset: Mask) -> Vector:
+        """Zero for the variables without a value, or one if F is undefined there, or whatever else makes F defined."""
+        if np.isfinite(self.function(self.x0)).all():
+            return self.x0
+        # All move together: in a model that divides by some prices, zero is a poor start for the others too.
+        ones = np.where(unset, inside(self, np.ones(self.size), 1.0), self.x0)
+        found = search(self, ones, unset)
+        return ones if found is None else found.x
+
+    def _with_true_slacks(self, x: Vector, value: Vector) -> Vector:
+        """The point with each slack at the value of its expression, as far as its bounds allow."""
+        slacks = slice(self._first_slack, None)
+        exact = x.copy()
+        exact[slacks] += np.nan_to_num(value[self.translation.slack_equations], nan=0, posinf=0, neginf=0)
+        exact[slacks] = np.clip(exact[slacks], self.lower[slacks], self.upper[slacks])
+        return exact
