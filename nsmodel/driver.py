@@ -18,9 +18,9 @@ from nsmodel.problems.linearization import shared_patterns
 from nsmodel.verdict.acceptance import remarks, violations
 from nsmodel.verdict.convergence import messages
 from nsmodel.verdict.convergence.criteria import Solution
-from nsmodel.verdict.convergence.monitor import Watch
+from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
 from nsmodel.verdict.diagnosis.report import Ending, summarise
-from nsmodel.verdict.infeasibility.detector import Refuter, describe
+from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
 
 
 def solve(problem: Problem, method: str = "smoothtr", **options: Any) -> Result:
@@ -83,8 +83,8 @@ class _Progress:
         self.budget = Budget()
         self.history: list[Record] = []
         self.best = Iterate(problem.x0, np.full(problem.size, np.nan)), np.inf
-        self.watch: Watch | None = None
-        self.refuter = Refuter(problem, options.tol)
+        self.watch: ConvergenceMonitor | None = None
+        self.refuter = InfeasibilityDetector(problem, options.tol)
         self.rounded_rows: list[int] = []
         self.rejected: str | None = None
         """What was wrong with the first point at which the rows held."""
@@ -108,7 +108,9 @@ class _Progress:
                 # A benchmark check is absolute, and moves nothing.
                 solution = Solution(iterate, residual, []) if residual <= options.tol else None
             else:
-                self.watch = self.watch or Watch(problem, iterate, options.tol, method.takes_jacobians(options))
+                self.watch = self.watch or ConvergenceMonitor(
+                    problem, iterate, options.tol, method.takes_jacobians(options)
+                )
                 solution = self.watch.solution_at(iterate, residual)
             if solution:
                 if self._accepts(solution):

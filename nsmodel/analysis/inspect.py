@@ -16,7 +16,7 @@ from nsmodel.translators.pyomo_model.system import Parts
 from nsmodel.verdict.acceptance import violations
 from nsmodel.verdict.diagnosis.findings import Finding, findings
 from nsmodel.verdict.diagnosis.report import Diagnosis, imbalances, ranked_rows
-from nsmodel.verdict.infeasibility.detector import Refuter, describe
+from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
 
 
 def diagnose(subject: Any, at: Any = None, *, tol: float = 1e-6) -> Diagnosis:
@@ -46,7 +46,7 @@ def diagnose(subject: Any, at: Any = None, *, tol: float = 1e-6) -> Diagnosis:
         found = list(findings(problem, x, f, tol))
         if problem.residual(x) <= tol and (broken := violations(problem, x, f, tol)):
             found.append(Finding("violated", f"Every row holds, but {listing(broken)}.", True))
-        if conflict := Refuter(problem, tol).conflict(x):
+        if conflict := InfeasibilityDetector(problem, tol).conflict(x):
             found.insert(0, Finding(conflict.kind, describe(conflict), True))
     if isinstance(problem, ModelMCP) and (empty := [owner.name for owner in problem.translation.empty_equations]):
         found.append(Finding("empty", f"Empty equations, which are only checked: {listing(empty)}.", False))

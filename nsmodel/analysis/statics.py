@@ -28,7 +28,7 @@ from nsmodel.translators.pyomo_model import readings, translate
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import bounded_like
 from nsmodel.translators.pyomo_model.system import Parts
-from nsmodel.verdict.convergence.criteria import Judge
+from nsmodel.verdict.convergence.criteria import ConvergenceTest
 
 # How near a bound or a kink counts as on it. Both of a degenerate pair converge like the square root of the residual,
 # which is taken within these limits: rounding, and a distance that nobody would call zero.
@@ -152,7 +152,7 @@ def _is_only_rounding(problem: ModelMCP, f: Vector, tol: float) -> bool:
     """Whether the solver accepts the start, although its rows are too large to be evaluated to `tol`."""
     start = Iterate(problem.x0, f)
     with np.errstate(all="ignore"):
-        solution = Judge(problem, start, tol, takes_jacobians=False).examine(start, may_correct=False)
+        solution = ConvergenceTest(problem, start, tol, takes_jacobians=False).examine(start, may_correct=False)
     return solution is not None and bool(solution.rounded_rows)
 
 

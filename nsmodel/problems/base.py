@@ -23,7 +23,7 @@ class Smoothing(NamedTuple):
     """For each row, a bound on its distance from the true function at x."""
 
 
-class Ledger(NamedTuple):
+class SignedTerms(NamedTuple):
     """F as P - N, the sums of each row's positive and of its negative terms, such as a market's supply and demand."""
 
     sums: Callable[[Vector], tuple[Vector, Vector]]
@@ -143,7 +143,7 @@ class Problem(ABC):
         """None if F is smooth, or if nothing is known about its kinks."""
         return None
 
-    def ledger(self) -> Ledger | None:
+    def signed_terms(self) -> SignedTerms | None:
         """None if the rows' terms are not known."""
         return None
 

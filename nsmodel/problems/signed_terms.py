@@ -12,7 +12,7 @@ import numpy as np
 
 from nsmodel.core.arrays import Matrix, Vector
 from nsmodel.linalg.entrywise import dense
-from nsmodel.problems.base import Ledger, Problem
+from nsmodel.problems.base import Problem, SignedTerms
 
 WIDTH = 1e-3  # of the differences in y; second differences lose twice its digits to rounding
 SAME = 1e-3  # terms that differ by less than this share are taken for one
@@ -20,7 +20,7 @@ SAME = 1e-3  # terms that differ by less than this share are taken for one
 LEAST_EXPONENT = 1e-2
 
 
-def estimated_ledger(problem: Problem) -> Ledger:
+def estimated_signed_terms(problem: Problem) -> SignedTerms:
     """Each point costs two evaluations for each variable, and dense matrices."""
 
     @lru_cache(maxsize=1)
@@ -41,7 +41,7 @@ def estimated_ledger(problem: Problem) -> Ledger:
         is_positive = np.where(terms == 0, slopes, terms) > 0
         return slopes * np.where(is_positive, by_positive[:, None], by_negative[:, None])
 
-    return Ledger(sums, jacobian)
+    return SignedTerms(sums, jacobian)
 
 
 def _terms(problem: Problem, x: Vector) -> Matrix:

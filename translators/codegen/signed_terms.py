@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from nsmodel.core.arrays import Matrix, Vector
-from nsmodel.problems.base import Ledger
+from nsmodel.problems.base import SignedTerms
 from nsmodel.translators.codegen.graph import Graph
 
 
-def ledger(graph: Graph, data: Vector) -> Ledger:
+def signed_terms(graph: Graph, data: Vector) -> SignedTerms:
     rows = graph.levels[-1]
     targets = np.concatenate([np.arange(graph.rows), rows.targets, *(group.targets for group in rows.groups)])
 
@@ -39,4 +39,4 @@ def ledger(graph: Graph, data: Vector) -> Ledger:
         weighted = Graph([*graph.levels[:-1], last], data.size)
         return weighted.chain.bordered(weighted.partials(x, data))
 
-    return Ledger(sums, jacobian)
+    return SignedTerms(sums, jacobian)

@@ -21,8 +21,8 @@ from nsmodel.problems.linearization import RememberingLinearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start, scattered
 from nsmodel.verdict.acceptance import way_down
-from nsmodel.verdict.convergence.divergence import Drift
-from nsmodel.verdict.convergence.monitor import Watch
+from nsmodel.verdict.convergence.divergence import DivergenceDetector
+from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
 
 # A small model gets the most restarts. A large one gets two, and these over its unknowns, so that it fails soon.
 MOST_RESTARTS, RESTART_BUDGET = 15, 5000
@@ -55,7 +55,7 @@ def iterate(problem: MCP, options: SmoothTROptions, turned_down: list[Iterate]) 
 def _anchored(problem: MCP, start: Iterate, options: SmoothTROptions, turned_down: list[Iterate]) -> Iterator[Iterate]:
     """Solve the problem with a price held. If the driver asks for more than that, the held price's row fails."""
     budget.restart()
-    watch = Watch(problem, start, options.tol)
+    watch = ConvergenceMonitor(problem, start, options.tol)
     for point in _Campaign(problem, start, options, turned_down).whole():
         yield point._replace(stage="anchored")
         if watch.solution_at(point, float(row_errors(problem, point.x, point.value).max())):
@@ -65,7 +65,7 @@ def _anchored(problem: MCP, start: Iterate, options: SmoothTROptions, turned_dow
 @dataclass
 class _Attempt:
     points: Iterator[Iterate]
-    drift: Drift
+    drift: DivergenceDetector
     iterations: int = 0
     was_resumed: bool = False
 
@@ -141,7 +141,7 @@ class _Campaign:
         if self._turned_down and origin is not self._start:
             # The way down from a point that was turned down may end on the solution itself.
             points = chain([origin._replace(stage=stage.name)], points)
-        attempt = _Attempt(points, Drift(levels))
+        attempt = _Attempt(points, DivergenceDetector(levels))
         known, first = len(self._turned_down), self._error(origin)
         for point in attempt.points:
             yield point

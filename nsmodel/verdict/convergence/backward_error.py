@@ -25,7 +25,7 @@ UNDERFLOW = 1e-290  # a tiny move of a number below this loses its digits
 MORE_PROBES = (1, 2, 3)  # seeds; one move may happen to cancel in a row, but hardly four
 
 
-class Balance:
+class BackwardError:
     """The rows at x, which must lie within the bounds."""
 
     def __init__(self, problem: MCP, x: Vector, value: Vector) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.mcp import MCP
-from nsmodel.verdict.convergence.backward_error import Balance
+from nsmodel.verdict.convergence.backward_error import BackwardError
 from nsmodel.verdict.convergence.bounds import snapped
 
 # A variable may be vanishing once it is below this share of the largest level that it has had.
@@ -34,7 +34,7 @@ def on_bounds(problem: MCP, x: Vector, value: Vector, tol: float) -> Iterator[Ve
     yield x.clip(problem.lower, problem.upper)
 
 
-def at_limits(point: Balance, peaks: Vector, share: float) -> Iterator[Vector]:
+def at_limits(point: BackwardError, peaks: Vector, share: float) -> Iterator[Vector]:
     """With each variable on the bound that its row pushes it to, and then with zeros for what has all but vanished."""
     problem, x = point.problem, point.x
     bounds = np.where(point.value > 0, problem.pair_lower, problem.pair_upper)
@@ -47,7 +47,7 @@ def at_limits(point: Balance, peaks: Vector, share: float) -> Iterator[Vector]:
     yield zeroed(problem, x, np.abs(x) <= FALLEN * peaks)
 
 
-def after_correction(point: Balance, steps: list[Vector], start: Vector, peaks: Vector) -> Iterator[Vector]:
+def after_correction(point: BackwardError, steps: list[Vector], start: Vector, peaks: Vector) -> Iterator[Vector]:
     """After each Newton step: the point as it is, and with zeros for the small levels that the step has moved."""
     problem, previous = point.problem, point.x
     is_small = (np.abs(previous) <= FALLEN * peaks) | (start == 0)

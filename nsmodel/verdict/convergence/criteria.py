@@ -23,7 +23,7 @@ from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.variational import ConvexVI
 from nsmodel.verdict.convergence import candidates
-from nsmodel.verdict.convergence.backward_error import EPSILON, MOST_ROUNDING, NOISE_MARGIN, Balance
+from nsmodel.verdict.convergence.backward_error import EPSILON, MOST_ROUNDING, NOISE_MARGIN, BackwardError
 from nsmodel.verdict.convergence.correction import corrected_points
 from nsmodel.verdict.convergence.lost_precision import anchored_terms, vanished_rows
 from nsmodel.verdict.convergence.noise import are_negligible
@@ -56,7 +56,7 @@ def relative_tolerance(tol: float) -> float:
     return max(tol, TIGHTEST)
 
 
-class Judge:
+class ConvergenceTest:
     """Examines the points of one run, which begins at `start`."""
 
     def __init__(self, problem: Problem, start: Iterate, tol: float, takes_jacobians: bool) -> None:
@@ -92,7 +92,7 @@ class Judge:
             return self._on_a_convex_set(self._problem, iterate)
         problem, settled = self._problem, []
         assert isinstance(problem, MCP)
-        here = Balance(problem, iterate.x, iterate.value)
+        here = BackwardError(problem, iterate.x, iterate.value)
 
         @cache
         def corrections() -> list[Vector]:
@@ -127,25 +127,25 @@ class Judge:
             return _worst_first(~(errors <= self._share), errors)
         assert isinstance(self._problem, MCP)
         x = next(candidates.on_bounds(self._problem, *iterate[:2], self._tol))
-        points = Balance(self._problem, x, self._problem.function(x)), Balance(self._problem, *iterate[:2])
+        points = BackwardError(self._problem, x, self._problem.function(x)), BackwardError(self._problem, *iterate[:2])
         point = min(points, key=lambda each: np.count_nonzero(~(each.errors <= self._share)))
         suspects = point.errors > self._share, self._too_far_out(point), point.errors > SHARP * self._share
         return next((_worst_first(rows, point.errors) for rows in suspects if rows.any()), [])
 
-    def _candidates(self, here: Balance, corrections: Callable[[], list[Vector]]) -> Iterator[Balance]:
+    def _candidates(self, here: BackwardError, corrections: Callable[[], list[Vector]]) -> Iterator[BackwardError]:
         problem, tried = here.problem, list[Vector]()
 
-        def untried(points: Iterator[Vector]) -> Iterator[Balance]:
+        def untried(points: Iterator[Vector]) -> Iterator[BackwardError]:
             for x in points:
                 if not any(np.array_equal(x, earlier) for earlier in tried):
                     tried.append(x)
-                    yield here if np.array_equal(x, here.x) else Balance(problem, x, problem.function(x))
+                    yield here if np.array_equal(x, here.x) else BackwardError(problem, x, problem.function(x))
 
         yield from untried(candidates.on_bounds(problem, here.x, here.value, self._tol))
         yield from untried(candidates.at_limits(here, self._peaks, self._share))
         yield from untried(candidates.after_correction(here, corrections(), self._start.x, self._peaks))
 
-    def _is_sharp(self, point: Balance) -> bool:
+    def _is_sharp(self, point: BackwardError) -> bool:
         """Whether a settled point holds far better than it must, apart from the rows that are only noise."""
         sharp = max(SHARP * self._share, TIGHTEST)
         if self._share >= ROUGH or point.is_within(sharp):
@@ -158,19 +158,19 @@ class Judge:
         is_lost = np.abs(x) <= np.maximum(self._share * self._peaks, candidates.NOISE_LEVEL * np.abs(x).max())
         return bool(corrections) and bool(((np.abs(corrections[0] - x) <= allowed) | is_lost).all())
 
-    def _rank(self, point: Balance) -> tuple[bool, float]:
+    def _rank(self, point: BackwardError) -> tuple[bool, float]:
         """By the order of magnitude of the errors, so that among equals the earlier and tidier guess wins."""
         worst = max(point.residual / self._tol, float(point.errors.max(initial=0.0)) / self._share, SHARP)
         return point.residual > self._tol, float(np.ceil(np.log10(worst)))
 
-    def _is_settled(self, point: Balance) -> bool:
+    def _is_settled(self, point: BackwardError) -> bool:
         if point.is_within(self._share):
             return True
         linearize = self._linearize if self._may_correct else None
         rows = point.errors > self._share
         return point.residual <= self._tol and are_negligible(point, rows, self._start.x, self._share, linearize)
 
-    def _too_far_out(self, point: Balance) -> Mask:
+    def _too_far_out(self, point: BackwardError) -> Mask:
         """The rows that hold only because the point lies where double precision has lost what is wrong with them."""
         start = self._start
         vanished = vanished_rows(point, self._at_start)
@@ -187,9 +187,9 @@ class Judge:
         return suspects & (unresolved > allowed)
 
     @cached_property
-    def _at_start(self) -> Balance:
+    def _at_start(self) -> BackwardError:
         assert isinstance(self._problem, MCP)
-        return Balance(self._problem, self._start.x, self._start.value)
+        return BackwardError(self._problem, self._start.x, self._start.value)
 
     def _on_a_convex_set(self, problem: ConvexVI, iterate: Iterate) -> Solution | None:
         has_fallen = np.abs(iterate.x) <= candidates.FALLEN * self._peaks

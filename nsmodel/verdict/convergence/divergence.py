@@ -17,7 +17,7 @@ ENDLESS_GROWTH = 1e12
 MOST_SUSPECTS = 100
 
 
-class Drift:
+class DivergenceDetector:
     """Follows the iterates from `start` on, and adds up by how much each level has raised its own record."""
 
     def __init__(self, start: Vector) -> None:

@@ -1,4 +1,4 @@
-"""Judge, in any units, inequalities that are not solved for but must hold at a solution."""
+"""ConvergenceTest, in any units, inequalities that are not solved for but must hold at a solution."""
 
 from collections.abc import Callable
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.linalg.operator import Operator
-from nsmodel.verdict.convergence.backward_error import UNDERFLOW, Balance
+from nsmodel.verdict.convergence.backward_error import UNDERFLOW, BackwardError
 from nsmodel.verdict.convergence.correction import scaled_jacobian
 
 # A row has faded if its terms are below this share of its value at the start.
@@ -20,7 +20,7 @@ PROJECTIONS = 3  # each leaves about a hundredth of the null space, for rounding
 FLOATING = 0.05  # a level floats if the null space holds more than this share of it
 
 
-def vanished_rows(point: Balance, start: Balance) -> Mask:
+def vanished_rows(point: BackwardError, start: BackwardError) -> Mask:
     """Rows such as exp(-x) or 1 - tanh(x), which never reach zero, but have been rounded to it.
 
     On the way from the start, a row falls to a true zero like a power of the distance, or jumps there. One that only
@@ -55,7 +55,7 @@ def vanished_rows(point: Balance, start: Balance) -> Mask:
     return found
 
 
-def anchored_terms(point: Balance, jacobian: Operator) -> Vector:
+def anchored_terms(point: BackwardError, jacobian: Operator) -> Vector:
     """The rows' terms, without those of the levels that could all shrink together and leave every row as it is.
 
     Rows that contradict each other, such as x - y = 1 and y - x = 1, hold to within rounding once x = y is large

@@ -7,8 +7,8 @@ from nsmodel.core.budget import Budget, spending
 from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem
 from nsmodel.verdict.convergence import messages
-from nsmodel.verdict.convergence.criteria import Judge, Solution
-from nsmodel.verdict.convergence.divergence import Drift
+from nsmodel.verdict.convergence.criteria import ConvergenceTest, Solution
+from nsmodel.verdict.convergence.divergence import DivergenceDetector
 
 # A residual above `tol` may be rounding once it has fallen to this share of the largest, or x moves by less than this.
 FALL, STANDSTILL = 1e-10, 1e-7
@@ -18,10 +18,10 @@ FREE_CORRECTIONS = 8
 FAR, FADING = 1e6, 10.0
 
 
-class Watch:
+class ConvergenceMonitor:
     def __init__(self, problem: Problem, start: Iterate, tol: float, takes_jacobians: bool = True) -> None:
         self._problem, self._start, self._tol = problem, start, tol
-        self._judge, self._drift = Judge(problem, start, tol, takes_jacobians), Drift(start.x)
+        self._judge, self._drift = ConvergenceTest(problem, start, tol, takes_jacobians), DivergenceDetector(start.x)
         self._latest, self._largest_residual = start, 0.0
         self._corrections, self._wait = 0, 0
         self._farthest: tuple[Vector, Mask] = start.x, np.zeros(problem.size, dtype=bool)

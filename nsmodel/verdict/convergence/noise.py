@@ -8,7 +8,7 @@ import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.problems.linearization import Linearizer
-from nsmodel.verdict.convergence.backward_error import EPSILON, NOISE_MARGIN, Balance
+from nsmodel.verdict.convergence.backward_error import EPSILON, NOISE_MARGIN, BackwardError
 from nsmodel.verdict.convergence.correction import telling_levels
 from nsmodel.verdict.convergence.term_sizes import Probe
 
@@ -18,7 +18,7 @@ LARGEST_RISE = 10.0  # a row that is this much larger nearer to the start has fa
 DATA_ROUNDING = 32 * EPSILON  # data has been through a few operations of its own
 
 
-def are_negligible(point: Balance, rows: Mask, start: Vector, share: float, linearize: Linearizer | None) -> bool:
+def are_negligible(point: BackwardError, rows: Mask, start: Vector, share: float, linearize: Linearizer | None) -> bool:
     """Whether nothing but noise is left in all of these rows. `share` is the relative tolerance."""
     left = rows & ~_is_noisy(point, rows, start, share)
     if not left.any():
@@ -27,8 +27,8 @@ def are_negligible(point: Balance, rows: Mask, start: Vector, share: float, line
     at_start, halfway = (_on_the_way(point, start, way) for way in (0.0, 0.5))
     if not (np.maximum(np.abs(at_start.value), np.abs(halfway.value)) <= LARGEST_RISE * point.imbalances)[left].all():
         return False
-    if (ledger := point.problem.ledger()) is not None:
-        left &= ~(point.imbalances <= DATA_ROUNDING * np.minimum(*ledger.sums(point.x)))
+    if (signed_terms := point.problem.signed_terms()) is not None:
+        left &= ~(point.imbalances <= DATA_ROUNDING * np.minimum(*signed_terms.sums(point.x)))
     if not left.any():
         return True
     moves = SHARE_OF_START * np.abs(start)
@@ -38,7 +38,7 @@ def are_negligible(point: Balance, rows: Mask, start: Vector, share: float, line
     return _zeros_could_make_up(point, at_start, left, moves * (point.x == 0), share)
 
 
-def _is_noisy(point: Balance, rows: Mask, start: Vector, share: float) -> Mask:
+def _is_noisy(point: BackwardError, rows: Mask, start: Vector, share: float) -> Mask:
     """The rows whose values jitter by more than their errors, over moves that are tiny beside the start."""
     usual = np.maximum(np.abs(point.x), np.abs(start))
     found = rows & (point.imbalances <= share * point.probe.terms((0, 1), usual))
@@ -47,14 +47,14 @@ def _is_noisy(point: Balance, rows: Mask, start: Vector, share: float) -> Mask:
     return found & (point.imbalances <= NOISE_MARGIN * point.probe.noise(usual)) if found.any() else found
 
 
-def _on_the_way(point: Balance, start: Vector, way: float) -> Probe:
+def _on_the_way(point: BackwardError, start: Vector, way: float) -> Probe:
     """At this share of the way from the start, but with the zeros of the point."""
     problem = point.problem
     x = np.where(point.x == 0, 0.0, start + way * (point.x - start)).clip(problem.lower, problem.upper)
     return Probe(problem.function, x, problem.function(x), problem.lower, problem.upper)
 
 
-def _zeros_could_make_up(point: Balance, at_start: Probe, rows: Mask, moves: Vector, share: float) -> bool:
+def _zeros_could_make_up(point: BackwardError, at_start: Probe, rows: Mask, moves: Vector, share: float) -> bool:
     """Whether these negligible moves would outweigh the rows' errors, and not only by way of a level that ran away."""
 
     def are_outweighed(lengths: Vector) -> Mask:
@@ -68,7 +68,7 @@ def _zeros_could_make_up(point: Balance, at_start: Probe, rows: Mask, moves: Vec
     return bool(are_outweighed(moves)[stuck].all()) and _nothing_hangs_on(point, stuck, share)
 
 
-def _nothing_hangs_on(point: Balance, rows: Mask, share: float) -> bool:
+def _nothing_hangs_on(point: BackwardError, rows: Mask, share: float) -> bool:
     """Whether these rows' own variables could be halved without disturbing a row that must be zero.
 
     A capacity of 1e-12 that is not used has no rent. Unchecked, a rent of 1e17 on it could pay for a whole plant.

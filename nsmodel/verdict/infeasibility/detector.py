@@ -35,7 +35,7 @@ MOST_OF_A_KIND = 3  # members of one indexed component that a message names, so 
 MOST_KINDS = 12
 
 
-class Refuter:
+class InfeasibilityDetector:
     """Looks for a proof during one run: seldom, and only once the run is going badly.
 
     A definite answer is remembered. Each linear program may take as long as the run has so far, so a search that finds

@@ -57,8 +57,8 @@ class SignedRows:
         """Of the weighted rows: their slopes, or one where all cancel, and the data that cancel in their constants."""
         slopes = abs(self.conditions.matrix).sum(axis=1)
         size = np.abs(weights) @ np.where(slopes > 0, slopes, 1.0)
-        if (ledger := self._problem.ledger()) is not None:
-            cancelled = np.minimum(*ledger.sums(np.zeros(self._problem.size)))
+        if (signed_terms := self._problem.signed_terms()) is not None:
+            cancelled = np.minimum(*signed_terms.sums(np.zeros(self._problem.size)))
             size += np.abs(self.by_row(weights)) @ np.nan_to_num(cancelled, posinf=0.0)
         return float(size)
 

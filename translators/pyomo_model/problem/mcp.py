@@ -9,10 +9,10 @@ from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, as_vector
 from nsmodel.core.result import Result
-from nsmodel.problems.base import Ledger, Smoothing
+from nsmodel.problems.base import SignedTerms, Smoothing
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import inside, search
-from nsmodel.translators.codegen.signed_terms import ledger
+from nsmodel.translators.codegen.signed_terms import signed_terms
 from nsmodel.translators.codegen.smoothing import error_bound, rounded
 from nsmodel.translators.pyomo_model import readings
 from nsmodel.translators.pyomo_model.problem.economy import Income
@@ -99,8 +99,8 @@ class ModelMCP(MCP):
             lambda x, width: error_bound(self._graph, width, x, self._data),
         )
 
-    def ledger(self) -> Ledger:
-        return ledger(self._graph, self._data)
+    def signed_terms(self) -> SignedTerms:
+        return signed_terms(self._graph, self._data)
 
     def residuals(self, x: Vector, value: Vector) -> Vector:
         if not self.translation.slacks:
@@ -120,7 +120,9 @@ class ModelMCP(MCP):
         if graph is None:
             return np.empty(0)
         with np.errstate(all="ignore"):
-            return np.minimum(*ledger(graph, self._requirement_data).sums(x[self.translation.requirement_columns]))
+            return np.minimum(
+                *signed_terms(graph, self._requirement_data).sums(x[self.translation.requirement_columns])
+            )
 
     def variables_in(self, rows: Indices) -> Mask:
         return self._graph.unknowns_in(rows)

@@ -12,10 +12,10 @@ from nsmodel.core.result import Iterate
 from nsmodel.problems.base import row_errors
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import generic_points
-from nsmodel.verdict.convergence.backward_error import Balance
+from nsmodel.verdict.convergence.backward_error import BackwardError
 from nsmodel.verdict.convergence.bounds import snapped
 from nsmodel.verdict.convergence.criteria import relative_tolerance
-from nsmodel.verdict.convergence.monitor import Watch
+from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
 
 FIRST_STEPS = 40  # as many as the first stage takes at most
 LARGEST_PART = 0.9  # a part with more than this share of the variables is no easier than the whole
@@ -54,7 +54,7 @@ class Blocks:
         if (~is_open & ~self._is_solved).any():
             x = snapped(problem, self.best, problem.function(self.best))
             is_open[
-                self._labels[~(Balance(problem, x, problem.function(x)).errors <= relative_tolerance(self._tol))]
+                self._labels[~(BackwardError(problem, x, problem.function(x)).errors <= relative_tolerance(self._tol))]
             ] = True
         open_rows = np.flatnonzero((is_open & ~self._is_solved)[self._labels])
         open_rows = open_rows[np.argsort(self._labels[open_rows], kind="stable")]
@@ -93,7 +93,7 @@ class Blocks:
         """After each step, whether the part is solved."""
         part, label = self._problem.part(rows, self._start.x), self._labels[rows[0]]
         start = Iterate(self._start.x[rows], self._start.value[rows])
-        watch = Watch(part, start, self._tol)
+        watch = ConvergenceMonitor(part, start, self._tol)
         for point in chain([Iterate(self.best[rows], part.function(self.best[rows]))], solve(part, start)):
             error = float(row_errors(part, point.x, point.value).max())
             if solution := watch.solution_at(point, error):

@@ -15,10 +15,10 @@ from nsmodel.core.arrays import Mask, Matrix, Vector
 from nsmodel.core.result import Iterate
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.step import Descent
-from nsmodel.problems.base import Ledger
+from nsmodel.problems.base import SignedTerms
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
-from nsmodel.problems.signed_terms import estimated_ledger
+from nsmodel.problems.signed_terms import estimated_signed_terms
 
 # Added to both sides, as a share of their sum at the start, so that a side may vanish, as in an idle sector's market.
 CUSHION = 1e-12
@@ -27,41 +27,41 @@ LARGEST_ESTIMATED = 150  # unknowns; an estimate of the terms costs two evaluati
 
 def in_logarithms(context: Context, start: Iterate, stage: str, descent: Descent) -> Iterator[Iterate]:
     problem = context.problem
-    if (ledger := _ledger_of(problem, start.x)) is None:
+    if (signed_terms := _signed_terms_of(problem, start.x)) is None:
         return
-    ratios = _Ratios(problem, ledger, start.x)
+    ratios = _Ratios(problem, signed_terms, start.x)
     origin = Iterate(start.x, ratios.function(start.x))
     for point in descent(context._replace(problem=ratios, linearize=Linearizer(ratios)), origin, stage):
         yield point._replace(value=problem.function(point.x))
 
 
-def _ledger_of(problem: MCP, x: Vector) -> Ledger | None:
+def _signed_terms_of(problem: MCP, x: Vector) -> SignedTerms | None:
     """The terms as they were written, unless a row hides its two sides in one term, as c (a - b) does."""
-    written = problem.ledger()
+    written = problem.signed_terms()
     if problem.size > LARGEST_ESTIMATED or (written and _two_sided(written, x).all()):
         return written
-    estimated = estimated_ledger(problem)
+    estimated = estimated_signed_terms(problem)
     return written if written and _two_sided(written, x).sum() >= _two_sided(estimated, x).sum() else estimated
 
 
-def _two_sided(ledger: Ledger, x: Vector) -> Mask:
-    return np.minimum(*ledger.sums(x)) > 0
+def _two_sided(signed_terms: SignedTerms, x: Vector) -> Mask:
+    return np.minimum(*signed_terms.sums(x)) > 0
 
 
 class _Ratios(MCP):
-    def __init__(self, problem: MCP, ledger: Ledger, start: Vector) -> None:
+    def __init__(self, problem: MCP, signed_terms: SignedTerms, start: Vector) -> None:
         super().__init__(self._logarithms, None, problem.lower, problem.upper, start, equations=problem.equations)
-        self.pair_lower, self.pair_upper, self._ledger = problem.pair_lower, problem.pair_upper, ledger
-        positive, negative = ledger.sums(start)
+        self.pair_lower, self.pair_upper, self._signed_terms = problem.pair_lower, problem.pair_upper, signed_terms
+        positive, negative = signed_terms.sums(start)
         total = np.where(positive + negative > 0, positive + negative, 1.0)
         # A row with only one side has no ratio, and stays nearly as it was written.
         self._cushions = total * np.where((positive > 0) & (negative > 0), CUSHION, 1.0)
 
     def _logarithms(self, x: Vector) -> Vector:
-        positive, negative = self._ledger.sums(x)
+        positive, negative = self._signed_terms.sums(x)
         return np.log((positive + self._cushions) / (negative + self._cushions))
 
     def bordered_jacobian(self, x: Vector) -> Matrix:
         budget.check()
-        positive, negative = self._ledger.sums(x)
-        return self._ledger.jacobian(x, 1 / (positive + self._cushions), 1 / (negative + self._cushions))
+        positive, negative = self._signed_terms.sums(x)
+        return self._signed_terms.jacobian(x, 1 / (positive + self._cushions), 1 / (negative + self._cushions))

@@ -60,14 +60,16 @@ def test_logarithms_need_no_terms_to_be_written_out(seed):
     assert [each.value for each in m.output.values()] == pytest.approx(outputs)
 
 
-def test_the_ledger_adds_up_to_the_rows_and_their_slopes():
+def test_the_signed_terms_add_up_to_the_rows_and_their_slopes():
     problem = nsmodel.translate(economy(0, 2)[0])
-    x, ones, ledger = problem.x0, np.ones(problem.size), problem.ledger()
-    positive, negative = ledger.sums(x)
+    x, ones, signed_terms = problem.x0, np.ones(problem.size), problem.signed_terms()
+    positive, negative = signed_terms.sums(x)
     assert min(*positive, *negative) > 0 and positive - negative == pytest.approx(problem.function(x))
-    assert ledger.jacobian(x, ones, ones) == pytest.approx(problem.jacobian(x).toarray())
+    assert signed_terms.jacobian(x, ones, ones) == pytest.approx(problem.jacobian(x).toarray())
     move = 1e-7 * np.cos(np.arange(x.size))
-    assert ledger.jacobian(x, ones, 0 * ones) @ move == pytest.approx(ledger.sums(x + move)[0] - positive, rel=1e-4)
+    assert signed_terms.jacobian(x, ones, 0 * ones) @ move == pytest.approx(
+        signed_terms.sums(x + move)[0] - positive, rel=1e-4
+    )
 
 
 def test_pivoting_finds_the_equilibrium_of_a_game():

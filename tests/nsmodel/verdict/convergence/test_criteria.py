@@ -11,7 +11,7 @@ import nsmodel
 from nsmodel import MCP, NLP, ConvexVI, Equations, methods
 from nsmodel.core.budget import Budget, spending
 from nsmodel.core.result import Iterate
-from nsmodel.verdict.convergence.criteria import Judge
+from nsmodel.verdict.convergence.criteria import ConvergenceTest
 from support.solving import planted_mcp, rescaled, solve, solved
 
 FOR_AN_MCP = [name for name in methods.SUMMARIES if methods.find(name).accepts(MCP(abs, x0=[1]))]
@@ -24,7 +24,7 @@ def factors(seed, size, spread=12):
 def verdict(problem, x, tol=1e-6):
     """The point that is reported for the iterate x, or None."""
     with np.errstate(all="ignore"):
-        judge = Judge(problem, Iterate(problem.x0, problem.function(problem.x0)), tol, takes_jacobians=True)
+        judge = ConvergenceTest(problem, Iterate(problem.x0, problem.function(problem.x0)), tol, takes_jacobians=True)
         judge.follow(x)
         solution = judge.examine(Iterate(x, problem.function(x)))
     return solution and solution.point.x
@@ -39,7 +39,10 @@ def test_a_point_that_holds_to_rounding_in_large_units_needs_no_correction():
 
 def test_noise_is_cleared_even_after_an_earlier_stage_has_run_away():
     problem = Equations(lambda x: np.array([x[0] - 5, x[1] + x[2], x[1] - 2 * x[2]]), x0=[1.0, 1.0, 1.0])
-    judge, x = Judge(problem, Iterate(problem.x0, problem.function(problem.x0)), 1e-6, False), np.r_[5, 1e-80, 3e-80]
+    judge, x = (
+        ConvergenceTest(problem, Iterate(problem.x0, problem.function(problem.x0)), 1e-6, False),
+        np.r_[5, 1e-80, 3e-80],
+    )
     with np.errstate(all="ignore"):
         judge.follow(np.full(3, 1e20))
         assert judge.examine(Iterate(x, problem.function(x))).point.x.tolist() == [5, 0, 0]

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from nsmodel.verdict.convergence.divergence import Drift
+from nsmodel.verdict.convergence.divergence import DivergenceDetector
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def first_suspicion(others):
     """The level at which one that grows tenfold a step, from 1e-6, seems to run away beside `others` that stay at 1."""
-    drift = Drift(np.r_[1e-6, np.ones(others)])
+    drift = DivergenceDetector(np.r_[1e-6, np.ones(others)])
     for level in 10.0 ** np.arange(-5, 9):
         drift.follow(np.r_[level, np.ones(others)])
         if drift.runs_away(fall=1e4):

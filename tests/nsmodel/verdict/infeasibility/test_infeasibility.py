@@ -15,14 +15,14 @@ from nsmodel import models
 from nsmodel.core.budget import Budget, spending
 from nsmodel.core.result import Record
 from nsmodel.verdict.infeasibility import detector, signed_rows
-from nsmodel.verdict.infeasibility.detector import Refuter, describe
+from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
 from nsmodel.verdict.infeasibility.farkas import Conditions, Undecided
 from support.solving import solve, solved
 
 
 def conflict_of(subject):
     problem = subject if isinstance(subject, nsmodel.MCP) else nsmodel.translate(subject)
-    return Refuter(problem, 1e-6).conflict(problem.x0)
+    return InfeasibilityDetector(problem, 1e-6).conflict(problem.x0)
 
 
 def rationing(need, plants=2):
@@ -175,7 +175,10 @@ def test_a_conflict_through_a_sum_that_many_rows_share():
 
 def test_a_large_model_is_searched_as_soon_as_a_stage_has_diverged():
     problem = nsmodel.translate(rationing(3001, 300))
-    refuter, history = Refuter(problem, 1e-6), [Record(0, 1.0, 0.0, "start"), Record(1, 1e9, 1.0, "interior")]
+    refuter, history = (
+        InfeasibilityDetector(problem, 1e-6),
+        [Record(0, 1.0, 0.0, "start"), Record(1, 1e9, 1.0, "interior")],
+    )
     assert not refuter.is_hopeless(problem.x0, problem.x0, history, restarts=0)
     assert refuter.is_hopeless(problem.x0, problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1)
 
@@ -183,15 +186,15 @@ def test_a_large_model_is_searched_as_soon_as_a_stage_has_diverged():
 def test_and_at_once_when_its_levels_escape():
     problem = nsmodel.translate(rationing(1e5, plants=600))
     history = [Record(0, 1e5, 0.0, "start"), Record(1, 1.0, 1.0, "interior")]
-    assert not Refuter(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e9, history, restarts=0)
-    assert Refuter(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e20, history, restarts=0)
+    assert not InfeasibilityDetector(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e9, history, restarts=0)
+    assert InfeasibilityDetector(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e20, history, restarts=0)
 
 
 def test_a_search_that_ran_out_of_time_is_repeated_when_the_run_has_doubled(monkeypatch):
     problem, clock = nsmodel.translate(rationing(1e5)), SimpleNamespace(perf_counter=lambda: now)
     monkeypatch.setattr(detector, "time", clock)
     now, history = 0.0, [Record(0, 1.0, 0.0, "start"), Record(100, 1.0, 1.0, "interior")]
-    refuter, verdicts = Refuter(problem, 1e-6), []
+    refuter, verdicts = InfeasibilityDetector(problem, 1e-6), []
     for now in (10.0, 19.0, 21.0):
         with monkeypatch.context() as patch:
             if now == 10:

@@ -7,7 +7,7 @@ from pyomo.mpec import Complementarity, complements
 
 import nsmodel
 from nsmodel.verdict.infeasibility import relaxation
-from nsmodel.verdict.infeasibility.detector import Refuter, describe
+from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
 from nsmodel.verdict.infeasibility.farkas import Undecided
 from support.domains import BOXES, in_boxes, random_expression
 from support.solving import solve, solved
@@ -15,7 +15,7 @@ from support.solving import solve, solved
 
 def conflict_of(m):
     problem = nsmodel.translate(m)
-    return Refuter(problem, 1e-6).conflict(problem.x0)
+    return InfeasibilityDetector(problem, 1e-6).conflict(problem.x0)
 
 
 def equations(rows_of, *boxes):
