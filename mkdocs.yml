@@ -8,7 +8,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-# The hook makes two pages that are not in docs/: index.md from the README, and api.md from the docstrings.
+# The hook generates two pages that are not in docs/: index.md from the README, and api.md from the docstrings.
 hooks: [docs/hooks/pages.py]
 exclude_docs: |
   *.py
@@ -60,11 +60,14 @@ theme:
     - { media: "(prefers-color-scheme: light)", scheme: default }
     - { media: "(prefers-color-scheme: dark)", scheme: slate }
 
+extra_css: [style.css]
+
 extra:
   polyfills: [hooks/iframe-worker.js] # Without it, the offline plugin would fetch one from the web.
 
 markdown_extensions:
   - admonition
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - toc: { permalink: true }
 
@@ -77,7 +80,8 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false, returns_multiple_items: false, returns_named_value: false }
+            # Leave returns_named_value on. Without it, any text before a colon in `Returns:` is shown as the type.
+            docstring_options: { warn_missing_types: false, returns_multiple_items: false }
             members_order: source
             merge_init_into_class: true
             separate_signature: true

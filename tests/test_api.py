@@ -1,4 +1,4 @@
-"""The API reference is made from docstrings, so each must give its arguments, its result and its errors."""
+"""The API reference is generated from docstrings, so each must document its arguments, its result and its errors."""
 
 import inspect
 import re
@@ -10,7 +10,8 @@ import pytest
 
 import nsmodel
 
-PUBLIC = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "hooks" / "public.py"))
+ROOT = Path(__file__).parents[1]
+PUBLIC = runpy.run_path(str(ROOT / "docs" / "hooks" / "public.py"))
 NAMED = {name: each for section in PUBLIC["sections"]().values() for name, each in section.items()}
 MEMBERS = {
     f"{name}.{member}": each
@@ -22,7 +23,7 @@ NEVER_CONSTRUCTED = PUBLIC["sections"]()["What the functions return"] | PUBLIC["
 
 
 def documented(text, *titles):
-    """The names that begin the entries of these sections."""
+    """Return the names that are documented in the docstring's sections with these titles."""
     sections = re.findall(rf"^(?:{'|'.join(titles)}):\n((?:(?:    .*)?\n?)+)", text, re.MULTILINE)
     return {name for section in sections for name in re.findall(r"^    \**(\w+)(?: \(.*?\))?:", section, re.MULTILINE)}
 
@@ -48,6 +49,23 @@ def test_the_docstring_is_complete(name):
     elif inspect.isclass(public) and inspect.isfunction(public.__init__) and not issubclass(public, Enum):
         if name in NEVER_CONSTRUCTED and not hasattr(public, "__dataclass_fields__"):
             return
-        # A Pyomo component hands its other `keywords` on to Pyomo.
+        # A Pyomo component passes its other `keywords` to Pyomo, which documents them.
         texts = [inspect.cleandoc(each.__doc__ or "") for each in (*public.__mro__, public.__init__)]
         assert arguments(public.__init__) - {"keywords"} <= documented("\n".join(texts), "Args", "Attributes")
+
+
+def test_no_description_of_a_result_is_shown_as_its_name_or_type():
+    """In `Returns:`, the site's parser may take the text before a colon for a name or a type."""
+    griffe, yaml = pytest.importorskip("griffe"), pytest.importorskip("yaml")
+    plugins = yaml.safe_load((ROOT / "mkdocs.yml").read_text("utf-8"))["plugins"]
+    (mkdocstrings,) = (plugin["mkdocstrings"] for plugin in plugins if "mkdocstrings" in plugin)
+    options = mkdocstrings["handlers"]["python"]["options"]["docstring_options"]
+    results = [
+        (name, result)
+        for name, public in (NAMED | MEMBERS).items()
+        for section in griffe.Docstring(public.__doc__).parse("google", warnings=False, **options)
+        if section.kind is griffe.DocstringSectionKind.returns
+        for result in section.value
+    ]
+    assert "solve" in dict(results)
+    assert [name for name, result in results if result.name or result.annotation] == []
