@@ -25,6 +25,7 @@ from nsmodel.modelling.declarations import Agent, VariationalInequality, maximiz
 from nsmodel.modelling.economy.accounts import imbalances, social_accounts
 from nsmodel.modelling.economy.components import Commodity, Consumer, Sector
 from nsmodel.modelling.economy.flows import ces, cet, flow
+from nsmodel.modelling.registration import register_components as _register_components
 
 if TYPE_CHECKING:
     from nsmodel.analysis.conditions import conditions
@@ -131,6 +132,7 @@ if not (_here / "translators").is_dir():
 
 _moved.install()
 _plugin.register()
+_register_components()
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pyomo.core import Constraint, Expression, Param, Var, maximize, minimize
-from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.indexed_component import IndexedComponent
 
 from nsmodel.core.errors import ModelError
@@ -127,7 +126,6 @@ class AgentData(RuleData):
         return [sense, objective, *(", ".join(names) or None for names in lists)]
 
 
-@ModelComponentFactory.register("Agents who each optimise over their own variables.")
 class Agent(RuleComponent, member=AgentData, columns=("Sense", "Objective", "Over", "Subject to", "Taking")):
     """Agents in an equilibrium, each of whom solves a program. Their first-order conditions are derived.
 
@@ -167,7 +165,6 @@ class VariationalInequalityData(RuleData):
         return list(self.declared)
 
 
-@ModelComponentFactory.register("A function against variables, over the set that the constraints give.")
 class VariationalInequality(RuleComponent, member=VariationalInequalityData, columns=("F", "Variable")):
     """Find x in K with F(x)·(y - x) >= 0 for all y in K.
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.core.expr import SumExpression
 
@@ -258,7 +257,6 @@ class _Given:
         self.keywords = keywords
 
 
-@ModelComponentFactory.register("Commodities of an economy, with their prices.")
 class Commodity(_Accounts, member=CommodityData, columns=()):
     """Goods and factors. Each member is a variable, the price that clears its market.
 
@@ -278,7 +276,6 @@ class Commodity(_Accounts, member=CommodityData, columns=()):
         _Accounts.__init__(self, *indices, rule=rule, declared={}, initialize=initialize, bounds=bounds, **keywords)
 
 
-@ModelComponentFactory.register("Sectors of an economy, with their technologies and activity levels.")
 class Sector(_Accounts, member=SectorData, columns=("Makes", "Uses")):
     """Producers with constant returns. Each member is a variable, the activity level at which it makes no profit.
 
@@ -315,7 +312,6 @@ class Sector(_Accounts, member=SectorData, columns=("Makes", "Uses")):
         )
 
 
-@ModelComponentFactory.register("Consumers of an economy, with their endowments, preferences and incomes.")
 class Consumer(_Accounts, member=ConsumerData, columns=("Owns", "Wants")):
     """Households and governments. Each member is a variable, the income from its endowments and from taxes.
 
