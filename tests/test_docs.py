@@ -1,4 +1,4 @@
-"""Run the manual: a page's Python blocks share a namespace, and a text block straight after one is its output."""
+"""Run the manual's examples. A page's Python blocks share a namespace. A text block right after one is its output."""
 
 import re
 from pathlib import Path

@@ -1,5 +1,5 @@
 // The search runs in a web worker, which a browser will not start for a page that was opened as a file.
-// There, this stand-in runs the worker's script in a hidden frame. MkDocs looks for it by this file's name.
+// For such a page, this replacement runs the worker's script in a hidden frame. MkDocs finds it by this file's name.
 if (location.protocol === "file:") {
   window.Worker = class extends EventTarget {
     constructor(url) {

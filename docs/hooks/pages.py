@@ -17,15 +17,18 @@ ROOT = Path(__file__).parents[2]
 _API_INTRODUCTION = """\
 # Python API
 
-Every public name, from its docstring. The solvers that `import nsmodel` registers with Pyomo, and their options, are in
-[Solving](solving.md).
+This page documents every public name. The solvers that `import nsmodel` registers with Pyomo, and their options, are
+described in [Solving](solving.md).
 """
 _scratch = TemporaryDirectory()
 
 
 @event_priority(100)  # before mkdocstrings reads its settings
 def on_config(config: Any) -> None:
-    """Give mkdocstrings the source as it is installed: in a checkout, two subpackages lie beside the package."""
+    """Give mkdocstrings a copy of the source in its installed layout.
+
+    In a checkout, the subpackages `translators` and `models` are outside the package's folder.
+    """
     package = Path(_scratch.name, "nsmodel")
     shutil.rmtree(package, ignore_errors=True)
     for folder, place in (("nsmodel", ""), ("translators", "translators"), ("models", "models")):
@@ -41,7 +44,7 @@ def on_files(files: Files, config: Any) -> None:
 
 
 def first_page() -> str:
-    """The README. Its links into docs/ become links within the site, and those to other files become plain text."""
+    """Return the README, with links into docs/ as links within the site, and links to other files as plain text."""
     text = (ROOT / "README.md").read_text("utf-8")
     return re.sub(r"\[([^\]]+)\]\((?!docs/|https?:|#)[\w./-]+\)", r"\1", text).replace("](docs/", "](")
 
@@ -55,7 +58,7 @@ def api_reference() -> str:
             options = {"heading_level": 3, "heading": name, "toc_label": name}
             if inspect.isclass(each):
                 members = list(public["members"](each)) or False
-                # Only the bases of errors are public, and worth knowing.
+                # Base classes are shown only for exceptions. The bases of other classes are internal.
                 options |= {"members": members, "inherited_members": members, "show_bases": issubclass(each, Exception)}
             pages.append(f"::: {each.__module__}.{each.__qualname__}\n    options: {json.dumps(options)}\n")
     return "\n".join(pages)

@@ -1,4 +1,4 @@
-"""What the API reference covers. tests/test_api.py checks the docstrings of the same."""
+"""Select the names that the API reference covers. tests/test_api.py checks their docstrings."""
 
 import inspect
 import re
@@ -14,7 +14,7 @@ _SECTION = re.compile(r"^(Args|Returns):$", re.MULTILINE)
 
 
 def sections() -> dict[str, dict[str, Any]]:
-    """The public functions and classes by name, under the titles of the reference."""
+    """Return the public functions and classes by name, grouped under the section titles of the reference."""
     named = {name: getattr(nsmodel, name) for name in sorted(nsmodel.__all__, key=str.lower)}
     classes = {name: each for name, each in named.items() if inspect.isclass(each)}
     errors = {name: each for name, each in classes.items() if issubclass(each, Exception)}
@@ -30,10 +30,10 @@ def sections() -> dict[str, dict[str, Any]]:
 
 
 def members(kind: type) -> dict[str, Any]:
-    """The methods and properties of a class that are meant for users.
+    """Return the methods and properties of a class that are meant for users.
 
-    Those that override Pyomo's are for Pyomo to call. A problem class or a member of an economy also has some that only
-    the solver calls, so there the mark is a docstring with `Args:` or `Returns:`.
+    Methods that override Pyomo's are left out. Problem classes and members of an economy also have methods that only
+    the solver calls, so for them a method counts as public only if its docstring has `Args:` or `Returns:`.
     """
     if issubclass(kind, Enum):
         return dict(kind.__members__)
@@ -53,9 +53,9 @@ def _is_marked(member: Any) -> bool:
 
 
 def _returned(functions: dict[str, Any], classes: dict[str, Any]) -> dict[str, Any]:
-    """The classes of results that users meet and never construct, so that `__all__` does not list them."""
+    """Return the result classes that `__all__` does not list, because users receive them but never construct them."""
     results = {inspect.signature(each).return_annotation for each in functions.values()} - set(classes.values())
     ours = [each for each in results if inspect.isclass(each) and each.__module__.startswith("nsmodel.")]
-    # A translated model is an MCP to its user, and a declaration is only handed on.
+    # Users treat a translated model as an MCP, and only pass a declaration on, so neither needs an entry.
     wanted = [each for each in ours if not issubclass(each, Problem) and ".modelling." not in each.__module__]
     return {each.__name__: each for each in sorted(wanted, key=lambda each: each.__name__)}
