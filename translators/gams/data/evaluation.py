@@ -9,10 +9,10 @@ from typing import Any
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.text import limits
 
-from .chance import Chance
 from .dates import CLOCKS
 from .domains import Combinations, is_sparse, needs_entries, picker, too_many_steps
 from .functions import FUNCTIONS, RANDOM, REDUCTIONS, SEES_NA
+from .random_numbers import Chance
 from .symbols import NO_LABEL, Key, Kind, Records, Symbol, Symbols
 from .tree import (
     Call,

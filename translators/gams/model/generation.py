@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 
 from nsmodel.core.errors import ReadError, listing
 from nsmodel.translators.gams.data.evaluation import Evaluator
-from nsmodel.translators.gams.data.hazards import Hazards
+from nsmodel.translators.gams.data.hidden_errors import Hazards
 from nsmodel.translators.gams.data.symbols import NO_LABEL, Key, Kind, Member, Records, Symbol, Symbols
 from nsmodel.translators.gams.data.values import EPS, UNDEFINED, fault
 from nsmodel.translators.gams.data.workload import Workload

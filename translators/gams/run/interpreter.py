@@ -8,10 +8,10 @@ from typing import Any
 
 from nsmodel.core.errors import NsmodelError, ReadError
 from nsmodel.translators.gams.data import tree
-from nsmodel.translators.gams.data.chance import DEFAULT_SEED
 from nsmodel.translators.gams.data.domains import is_sparse, picker
 from nsmodel.translators.gams.data.evaluation import Evaluator
-from nsmodel.translators.gams.data.hazards import Hazards
+from nsmodel.translators.gams.data.hidden_errors import Hazards
+from nsmodel.translators.gams.data.random_numbers import DEFAULT_SEED
 from nsmodel.translators.gams.data.symbols import NO_LABEL, STORED_ATTRIBUTES, Key, Kind, Symbol, Symbols
 from nsmodel.translators.gams.data.values import UNDEFINED, UNDF, fault
 from nsmodel.translators.gams.data.workload import Workload
