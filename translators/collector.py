@@ -12,7 +12,7 @@ _was_enabled = False
 
 @contextmanager
 def collection_paused() -> Iterator[None]:
-    """The collector is global, so the last thread to leave restores it."""
+    """Disable the garbage collector in this context. It is shared by all threads, so the last to leave restores it."""
     global _pauses, _was_enabled
     with _lock:
         if not _pauses:

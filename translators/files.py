@@ -15,7 +15,7 @@ _ARGUMENT = re.compile(r"([^\W\d]\w*)=(.*)", re.DOTALL)
 
 
 def paths_and_arguments(words: Iterable[str | os.PathLike[str]]) -> tuple[list[Path], dict[str, str]]:
-    """Tell the names of files from arguments of the form `name=value`. A file that exists is a file."""
+    """Separate file names from `name=value` arguments. A word that names an existing file counts as a file."""
     paths, arguments = [], {}
     for word in words:
         if isinstance(word, str) and (found := _ARGUMENT.fullmatch(word)) and not os.path.isfile(word):
@@ -26,7 +26,7 @@ def paths_and_arguments(words: Iterable[str | os.PathLike[str]]) -> tuple[list[P
 
 
 def run(paths: Sequence[Path], host: Host, invocation: Invocation | None = None) -> None:
-    """Run files of one language, in order. A file with an unknown extension is in the language of the others.
+    """Run files of one language, in order. A file with an unknown extension is read in the others' language.
 
     Raises:
         ReadError: The files cannot be read or run.
@@ -42,12 +42,14 @@ def run(paths: Sequence[Path], host: Host, invocation: Invocation | None = None)
             raise ReadError(f"{path}: there is no such file.")
         if path.is_dir():
             raise ReadError(f"{path} is a folder, not a model file.")
-    examples = {READERS[path.suffix.lower()]: path for path in reversed(paths) if path.suffix.lower() in READERS}
-    if not examples:
+    path_by_language = {
+        READERS[path.suffix.lower()]: path for path in reversed(paths) if path.suffix.lower() in READERS
+    }
+    if not path_by_language:
         raise ReadError(f"{paths[0]}: the extension must say what kind of file this is: {', '.join(READERS)}.")
-    if len(examples) > 1:
-        raise ReadError(f"{' and '.join(map(str, reversed(examples.values())))} are not in the same language.")
-    (language,) = examples
+    if len(path_by_language) > 1:
+        raise ReadError(f"{' and '.join(map(str, reversed(path_by_language.values())))} are not in the same language.")
+    (language,) = path_by_language
     reader = import_module(f"nsmodel.translators.{language}")
     if language == "gams":
         reader.run(paths, host, invocation)
@@ -60,7 +62,7 @@ def load(*paths: str | os.PathLike[str], **arguments: Any) -> Any:
 
     Args:
         *paths: The files, in the order in which they are run.
-        **arguments: For a GAMS file, `name=value` sets `%name%` as `--name=value` does in GAMS. A truth value becomes
+        **arguments: For a GAMS file, `name=value` sets `%name%` as `--name=value` does in GAMS. A Boolean becomes
             1 or 0. The text `"name=value"` among the paths does the same.
 
     Returns:
@@ -84,7 +86,7 @@ def first_model(script: Callable[[Host], None], warn: Callable[[str], None] = la
 
 
 class _FirstSolve(BaseException):
-    """Not an Exception, so that no reader takes it for a fault in the file."""
+    """Stops the script. It is not an Exception, so that no reader catches it and reports an error in the file."""
 
     def __init__(self, model: Any) -> None:
         self.model = model

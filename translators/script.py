@@ -1,7 +1,7 @@
-"""What passes between a reader, which runs a model file, and its host, which solves and prints.
+"""The interface between a reader, which runs a model file, and its host, which solves and prints.
 
 Each reader has `run(paths, host)`. It calls `host.solve` for every solve statement, or once at the end if none ran. It
-raises `ReadError` for input that it cannot use, and `ScriptAborted` when the script itself gives up.
+raises `ReadError` for input that it cannot use, and `ScriptAborted` when the script aborts itself.
 """
 
 from collections.abc import Callable, Mapping
@@ -20,27 +20,29 @@ class ScriptAborted(NsmodelError):
 
 @dataclass
 class Invocation:
-    """What the user gives a GAMS script besides its files, and the files that the script gives back."""
+    """The arguments of one run of a GAMS script, and the output files that the script produces."""
 
     arguments: Mapping[str, str] = field(default_factory=dict)
     """The values of compile-time variables."""
     saves_files: bool = False
-    """Whether `made` and `unsaved` are wanted."""
+    """Whether the reader should fill `made` and `unsaved`."""
     made: dict[str, bytes] = field(default_factory=dict)
-    """The script's files, by relative paths that have forward slashes and no steps upward."""
+    """The contents of the script's output files, by relative paths that use forward slashes and contain no `..`."""
     unsaved: list[str] = field(default_factory=list)
     """For each file that is missing from `made`, a message that says why."""
 
 
 class Request(NamedTuple):
+    """A script's request to solve a model."""
+
     model: Any
-    """A ConcreteModel in the file's own names."""
+    """A ConcreteModel whose components have the names that the file uses."""
     options: Mapping[str, Any]
     """The solver options that the script has set."""
     levels: Callable[[], dict[str, float]]
-    """Called after the solve: every variable's level under its declared name, as in `x[seattle,chicago]`."""
+    """Returns every variable's level after the solve, under its declared name, such as `x[seattle,chicago]`."""
     label: str
-    """Names the solve in a report."""
+    """The name of the solve in reports."""
 
 
 class Outcome(Protocol):
@@ -69,13 +71,15 @@ class Outcome(Protocol):
 
 
 class Host(Protocol):
+    """The program for which a reader runs a script, such as the command line or `nsmodel.load`."""
+
     keeps_model: bool
-    """Whether the user gets the model to change. If not, a reader may fold data into plain numbers."""
+    """Whether the user receives the model and may change its data. If not, a reader may turn data into constants."""
 
     def solve(self, request: Request) -> Outcome:
         """Solve, and leave the best point and any import suffixes in the model. A bad model raises `ModelError`."""
 
     def write(self, text: str) -> None:
-        """Output of the script, with its own line ends."""
+        """Show output of the script. The text includes its own line endings."""
 
     def warn(self, message: str) -> None: ...

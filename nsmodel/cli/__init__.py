@@ -1,4 +1,4 @@
-"""The `nsmodel` command. Nothing heavy is imported until the arguments have been read."""
+"""The `nsmodel` command. Slow imports are deferred until the arguments have been parsed."""
 
 import argparse
 import atexit
@@ -9,7 +9,7 @@ from nsmodel import methods
 from nsmodel.cli.console import guarded
 from nsmodel.core.version import __version__
 
-_INPUT = """\
+_MODEL_HELP = """\
 the model is one of:
   model.mod [data.dat ...] [script.run]   AMPL
   model.gms [NAME=VALUE ...]              GAMS, with values for %NAME%
@@ -17,43 +17,45 @@ the model is one of:
   model.py[:NAME] [data.dat] [ARG=VALUE]  a Pyomo model, or a function that builds one
   NAME [ARG=VALUE ...]                    a model of the library; see `nsmodel models`
 """
-_COLLECTION_THRESHOLDS = 100_000, 20  # new objects, and then rounds: garbage waits for some 200 MB of them at most
-_EXITS = "exit status: 0 if {}, 1 if not, 2 for input that cannot be used."
+# The garbage collector scans its youngest generation after this many new objects, and the next generation after this
+# many such scans. At most about 200 MB of objects are allocated in between.
+_GC_THRESHOLDS = 100_000, 20
+_EXIT_STATUS_HELP = "exit status: 0 if {}, 1 if not, 2 for input that cannot be used."
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command.
 
     Args:
-        arguments: The words after `nsmodel`; by default those of the process.
+        arguments: The command-line arguments after `nsmodel`. By default they are taken from `sys.argv`.
 
     Returns:
-        The exit status. Errors are printed, and not raised.
+        The exit status. Errors are printed instead of raised.
     """
     if arguments is None:
-        _spare_the_collector()
+        _reduce_garbage_collection()
     return guarded("nsmodel", lambda: _run(arguments))
 
 
-def _spare_the_collector() -> None:
-    """Python would scan a large model for garbage again and again while it is built, and take it apart as it exits."""
-    gc.set_threshold(*_COLLECTION_THRESHOLDS)
+def _reduce_garbage_collection() -> None:
+    """Keep the garbage collector from scanning a large model repeatedly while it is built, and once more at exit."""
+    gc.set_threshold(*_GC_THRESHOLDS)
     atexit.register(gc.freeze)
 
 
 def _run(arguments: Sequence[str] | None) -> int:
     parser = _parser()
     try:
-        given, rest = parser.parse_known_args(arguments)
+        args, rest = parser.parse_known_args(arguments)
         # argparse stops collecting positionals at the first flag.
-        if rest and (given.command == "models" or any(word.startswith("-") for word in rest)):
+        if rest and (args.command == "models" or any(word.startswith("-") for word in rest)):
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
     except SystemExit as stop:
         return int(stop.code or 0)
-    given.words += rest
-    from nsmodel.cli import commands  # This loads Pyomo, which --help need not wait for.
+    args.words += rest
+    from nsmodel.cli import commands  # This imports Pyomo, which would slow down --help.
 
-    return getattr(commands, given.command)(given)
+    return getattr(commands, args.command)(args)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -66,12 +68,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"nsmodel {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def on_a_model(name: str, summary: str, epilog: str) -> argparse.ArgumentParser:
+    def add_model_command(name: str, summary: str, epilog: str) -> argparse.ArgumentParser:
         command = commands.add_parser(
             name,
             help=summary,
             description=f"{summary.capitalize()}.",
-            epilog=f"{_INPUT}\n{epilog}",
+            epilog=f"{_MODEL_HELP}\n{epilog}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
@@ -79,8 +81,10 @@ def _parser() -> argparse.ArgumentParser:
         return command
 
     summaries = "".join(f"  {name:15}{summary}\n" for name, summary in methods.SUMMARIES.items())
-    solve = on_a_model(
-        "solve", "solve a model, or run a script", f"methods:\n{summaries}\n{_EXITS.format('every solve succeeded')}"
+    solve = add_model_command(
+        "solve",
+        "solve a model, or run a script",
+        f"methods:\n{summaries}\n{_EXIT_STATUS_HELP.format('every solve succeeded')}",
     )
     solve.add_argument("-m", "--method", default="smoothtr", help="default: smoothtr")
     solve.add_argument(
@@ -98,11 +102,11 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--output-dir", metavar="DIR", help="write the files that a GAMS script makes to this folder, and nowhere else"
     )
-    amount = solve.add_mutually_exclusive_group()
-    amount.add_argument("-a", "--all", action="store_true", help="print every level of every solve")
-    amount.add_argument("-q", "--quiet", action="store_true", help="print only failures, warnings and errors")
+    verbosity = solve.add_mutually_exclusive_group()
+    verbosity.add_argument("-a", "--all", action="store_true", help="print every level of every solve")
+    verbosity.add_argument("-q", "--quiet", action="store_true", help="print only failures, warnings and errors")
 
-    on_a_model("check", "diagnose a model without solving it", _EXITS.format("no fault was found"))
+    add_model_command("check", "diagnose a model without solving it", _EXIT_STATUS_HELP.format("no fault was found"))
 
     summary = "list the library of models, or describe some"
     library = commands.add_parser("models", help=summary, description=f"{summary.capitalize()}.")

@@ -1,4 +1,4 @@
-"""The options of the `smoothtr` executable, in the spellings of AMPL's solvers and of PATH."""
+"""Parse the options of the `smoothtr` executable, which accepts the names that AMPL's solvers and PATH use."""
 
 import re
 import sys
@@ -11,10 +11,10 @@ from nsmodel.core.errors import OptionError
 from nsmodel.core.options import ALIASES, with_effect
 from nsmodel.translators.text import Source, read_source, solver_options
 
-_OWN = {
+_EXECUTABLE_OPTIONS = {
     "method": f"one of {', '.join(methods.SUMMARIES)}",
     "logfile": "a file for the iteration log",
-    "optfile": "a file of options, one `name value` a line",
+    "optfile": "a file of options, with one `name value` on each line",
     "objno": "the objective to use, from 1; 0 ignores them all",
     "version": "print the version before solving; it takes no value",
     "wantsol": "without -AMPL, the sum of 1: write stub.sol, 2: print levels, 4: print duals, 8: print no message",
@@ -29,20 +29,20 @@ class Settings:
     wantsol: int = 0
     shows_version: bool = False
     options: dict[str, str] = field(default_factory=lambda: {"verbose": "yes"})
-    """The method's own. As with PATH, the log is on unless it is turned off."""
+    """The options for the method. As in PATH, the log is on by default."""
     files: list[Path] = field(default_factory=list)
-    """The option files that were read, which no output may replace."""
+    """The option files that were read, which must not be overwritten by any output."""
 
 
 def read_settings(environment: str, arguments: Sequence[str]) -> Settings:
-    """The settings in the text of $smoothtr_options and in the arguments, which win."""
+    """Parse the text of $smoothtr_options and then the arguments, which take precedence."""
     settings = Settings()
 
     def read(name: str) -> Source:
         settings.files.append(Path(name))
         return read_source(name)
 
-    # The shell has already taken the quotes off `logfile="my log"`.
+    # The shell has removed the quotes from an argument such as `logfile="my log"`, so put them back.
     quoted = [re.sub(r"""\A(\w+)=([^"'=]*\s[^"'=]*)\Z""", r'\1="\2"', argument) for argument in arguments]
     given = [*solver_options.settings(environment), *solver_options.settings(" ".join(quoted))]
     for name, value in solver_options.with_files(given, read).items():
@@ -62,11 +62,11 @@ def read_settings(environment: str, arguments: Sequence[str]) -> Settings:
 
 
 def description() -> str:
-    """The list that `smoothtr -=` prints."""
-    lines = dict(_OWN)
+    """Return the list of options that `smoothtr -=` prints."""
+    lines = dict(_EXECUTABLE_OPTIONS)
     for option in fields(methods.find("smoothtr").options):
         lines[option.name] = (
-            f"{option.metadata['wanted']}; default {Settings().options.get(option.name, option.default)}"
+            f"{option.metadata['expected']}; default {Settings().options.get(option.name, option.default)}"
         )
     lines |= {alias: f"the same as {name}" for alias, name in ALIASES.items()}
     return "\n".join(f"{name:22} {text}" for name, text in sorted(lines.items()))

@@ -1,4 +1,4 @@
-"""The `smoothtr` executable, which AMPL, JuMP and Pyomo call as they call any solver of .nl files."""
+"""The `smoothtr` executable, which AMPL, JuMP and Pyomo call like any other solver that reads .nl files."""
 
 import io
 import os
@@ -28,11 +28,19 @@ Solve the complementarity problem in stub.nl. Options also come from $smoothtr_o
   -v     print the version
   -=     list the options"""
 _WRITE, _SHOW_LEVELS, _SHOW_DUALS, _NO_MESSAGE = 1, 2, 4, 8
-"""The flags of the option `wantsol`."""
-# Where PATH has a number for an outcome, it is the same. A method that gives up has not shown infeasibility.
-_CODES = {"solved": 0, "iteration_limit": 400, "time_limit": 402, "interrupted": 403, "violated": 505, "stalled": 510}
-_CROSSED_BOUNDS, _OTHER_FAULT = 200, 501
-_FAULTS = {UndefinedError: 503, StructureError: 504}
+"""The bit flags of the option `wantsol`."""
+# AMPL's result codes, equal to PATH's where PATH has one for the outcome. A stalled run is a failure (5xx), not
+# "infeasible" (2xx), because stalling does not prove that there is no solution.
+_STATUS_CODES = {
+    "solved": 0,
+    "iteration_limit": 400,
+    "time_limit": 402,
+    "interrupted": 403,
+    "violated": 505,
+    "stalled": 510,
+}
+_CROSSED_BOUNDS, _OTHER_ERROR = 200, 501
+_ERROR_CODES = {UndefinedError: 503, StructureError: 504}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -59,14 +67,14 @@ def _run(arguments: Sequence[str]) -> int:
             settings.wantsol = _WRITE | _NO_MESSAGE
         elif "-s" in flags:
             settings.wantsol |= _WRITE
-        is_whole = words[0].lower().endswith(".nl") and not os.path.isfile(f"{words[0]}.nl")
-        code = _answer(Path(words[0] if is_whole else f"{words[0]}.nl"), settings)
+        has_extension = words[0].lower().endswith(".nl") and not os.path.isfile(f"{words[0]}.nl")
+        code = _solve_stub(Path(words[0] if has_extension else f"{words[0]}.nl"), settings)
         return SUCCESS if code == 0 or "-AMPL" in flags else FAILURE
     return SUCCESS
 
 
-def _answer(path: Path, settings: Settings) -> int:
-    """Solve, write and print what is wanted, and return the result code."""
+def _solve_stub(path: Path, settings: Settings) -> int:
+    """Solve the .nl file, write and print what the settings ask for, and return AMPL's result code."""
     from nsmodel.translators.nl.model import CrossedBounds, Stub
     from nsmodel.translators.nl.solution import solution_text
 
@@ -80,25 +88,25 @@ def _answer(path: Path, settings: Settings) -> int:
         if (settings.objno or 0) > header.objectives:
             raise OptionError(f"objno={settings.objno}, but the last objective of {path} is {header.objectives}.")
         result = _solve(stub.model, settings, log)
-        code, message, levels, duals = _CODES[result.status], result.message, stub.levels(), stub.duals()
+        code, message, levels, duals = _STATUS_CODES[result.status], result.message, stub.levels(), stub.duals()
     except CrossedBounds as error:
         header, code, message = error.header, _CROSSED_BOUNDS, f"Not solved: {error}"
     except ModelError as error:
-        code, message = _FAULTS.get(type(error), _OTHER_FAULT), f"Not solved: {error}"
+        code, message = _ERROR_CODES.get(type(error), _OTHER_ERROR), f"Not solved: {error}"
 
     message = f"{_NAME}: {message}"
     texts = {} if settings.logfile is None else {settings.logfile: log.getvalue() or f"{message}\n"}
     if solution is not None:
         texts[solution] = solution_text(header, message, code, [*levels.values()], [*duals.values()], objective)
     save_files({name: text.encode(errors="backslashreplace") for name, text in texts.items()})
-    # Pyomo does not show the message of a failure, but it can show our output.
+    # After a failure, print the message even with -AMPL: Pyomo does not show the one in stub.sol, but can show ours.
     if not settings.wantsol & _NO_MESSAGE or not levels:
         print(message)
-    for wanted, columns, values in (
+    for flag, columns, values in (
         (_SHOW_LEVELS, ("variable", "level"), levels),
         (_SHOW_DUALS, ("row", "dual"), duals),
     ):
-        if settings.wantsol & wanted and values:
+        if settings.wantsol & flag and values:
             print(f"\n{Table(columns, list(values.items()))}")
     return code
 

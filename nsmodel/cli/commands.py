@@ -1,4 +1,4 @@
-"""What `nsmodel solve`, `check` and `models` do. Each takes the parsed arguments, and returns the exit status."""
+"""The subcommands `solve`, `check` and `models`. Each takes the parsed arguments and returns the exit status."""
 
 import io
 import sys
@@ -17,54 +17,54 @@ from nsmodel.core.saving import save_files
 from nsmodel.translators.files import first_model
 from nsmodel.translators.script import ScriptAborted
 
-MOST_LEVELS_SHOWN = 100
+MAX_LEVELS_SHOWN = 100
 
 
-def solve(given: Namespace) -> int:
-    """Run the model's files, and write what the flags ask for. Every destination is checked before the work."""
-    source = source_of(given.words, saves_files=given.output_dir is not None)
-    reports = [name for name in (given.json, given.csv, given.log, given.plot) if name not in (None, STANDARD_OUTPUT)]
-    if given.json == given.csv == STANDARD_OUTPUT:
+def solve(args: Namespace) -> int:
+    """Run the model's files, and write what the flags ask for. Every destination is checked before the run."""
+    source = source_of(args.words, saves_files=args.output_dir is not None)
+    reports = [name for name in (args.json, args.csv, args.log, args.plot) if name not in (None, STANDARD_OUTPUT)]
+    if args.json == args.csv == STANDARD_OUTPUT:
         raise NsmodelError("Only one of --json and --csv can go to standard output.")
-    if given.output_dir is not None:
-        outputs.make_folder(given.output_dir)
-    with outputs.files_read([*reports, given.output_dir or ""]) as read:
-        host = CommandLineHost(given)
+    if args.output_dir is not None:
+        outputs.make_folder(args.output_dir)
+    with outputs.files_read([*reports, args.output_dir or ""]) as read:
+        host = CommandLineHost(args)
         outputs.check(reports, source.paths)
-        axes = None if given.plot is None else _blank_axes(given.plot)
-        aborted, status = _run(source, host, given)
+        axes = None if args.plot is None else _blank_axes(args.plot)
+        aborted, status = _run(source, host, args)
 
     outputs.check(reports, read)
-    _write_reports(given, host, aborted, axes)
-    if given.output_dir is not None:
+    _write_reports(args, host, aborted, axes)
+    if args.output_dir is not None:
         made, unsaved = source.invocation.made, source.invocation.unsaved
-        if failures := unsaved + outputs.save_within(given.output_dir, made, read, reports):
+        if failures := unsaved + outputs.save_within(args.output_dir, made, read, reports):
             raise NsmodelError("\n".join(failures))
     return status
 
 
-def check(given: Namespace) -> int:
+def check(args: Namespace) -> int:
     """Print the diagnosis of the model as it is at its first solve."""
-    diagnosis = nsmodel.diagnose(first_model(source_of(given.words).run, warn))
+    diagnosis = nsmodel.diagnose(first_model(source_of(args.words).run, warn))
     print(diagnosis)
     return SUCCESS if diagnosis.ok else FAILURE
 
 
-def models(given: Namespace) -> int:
+def models(args: Namespace) -> int:
     """List the library, or describe the models that are named."""
     library = nsmodel.models
-    if given.words:
-        print("\n\n".join(str(library.describe(name)) for name in given.words))
+    if args.words:
+        print("\n\n".join(str(library.describe(name)) for name in args.words))
     else:
         rows = [(name, library.describe(name).summary) for name in library.names()]
         print(nsmodel.Table(("name", "description"), rows))
     return SUCCESS
 
 
-def _run(source: Source, host: CommandLineHost, given: Namespace) -> tuple[str | None, int]:
-    """Why the script stopped early, if it did, and the exit status."""
+def _run(source: Source, host: CommandLineHost, args: Namespace) -> tuple[str | None, int]:
+    """Run the source. Return the reason why the script stopped early, or None, and the exit status."""
     aborted, status = None, SUCCESS
-    is_piped = STANDARD_OUTPUT in (given.json, given.csv)
+    is_piped = STANDARD_OUTPUT in (args.json, args.csv)
     with redirect_stdout(sys.stderr if is_piped else sys.stdout):
         try:
             source.run(host)
@@ -74,8 +74,8 @@ def _run(source: Source, host: CommandLineHost, given: Namespace) -> tuple[str |
             if not host.solves:
                 raise
             aborted, status = "interrupted", INTERRUPTED
-        if host.solves and not (given.quiet or given.all or is_piped):
-            print(f"\n{report.as_table(host.solves[-1], MOST_LEVELS_SHOWN)}")
+        if host.solves and not (args.quiet or args.all or is_piped):
+            print(f"\n{report.as_table(host.solves[-1], MAX_LEVELS_SHOWN)}")
     if aborted is not None:
         print(f"nsmodel: {aborted}", file=sys.stderr)
         return aborted, status
@@ -83,7 +83,7 @@ def _run(source: Source, host: CommandLineHost, given: Namespace) -> tuple[str |
 
 
 def _blank_axes(destination: str) -> Any:
-    """A figure of its own needs no display, whichever backend the user has set."""
+    """Return the axes of a new figure. It bypasses pyplot, so it needs no display, whichever backend is set."""
     figure = optional_module("matplotlib.figure", "plot").Figure(layout="constrained")
     if _extension(destination) not in (known := figure.canvas.get_supported_filetypes()):
         raise NsmodelError(f"Cannot write {destination}: a plot's extension is one of {', '.join(known)}.")
@@ -94,19 +94,19 @@ def _extension(destination: str) -> str:
     return Path(destination).suffix[1:].lower()
 
 
-def _write_reports(given: Namespace, host: CommandLineHost, aborted: str | None, axes: Any) -> None:
+def _write_reports(args: Namespace, host: CommandLineHost, aborted: str | None, axes: Any) -> None:
     texts, contents = {}, {}
-    if given.log not in (None, STANDARD_OUTPUT):
-        texts[given.log] = host.log.getvalue()
-    if given.json is not None:
-        texts[given.json] = report.as_json(host.solves, aborted)
-    if given.csv is not None:
+    if args.log not in (None, STANDARD_OUTPUT):
+        texts[args.log] = host.log.getvalue()
+    if args.json is not None:
+        texts[args.json] = report.as_json(host.solves, aborted)
+    if args.csv is not None:
         text = report.as_csv(host.solves)
-        # Without a byte-order mark, Excel reads the local code page.
-        texts[given.csv] = text if text.isascii() or given.csv == STANDARD_OUTPUT else f"\ufeff{text}"
+        # Without a byte-order mark, Excel assumes the local code page.
+        texts[args.csv] = text if text.isascii() or args.csv == STANDARD_OUTPUT else f"\ufeff{text}"
     if axes is not None and host.solves:
         picture = io.BytesIO()
-        nsmodel.plot_convergence(host.solves[-1].result, axes).figure.savefig(picture, format=_extension(given.plot))
-        contents[given.plot] = picture.getvalue()
+        nsmodel.plot_convergence(host.solves[-1].result, axes).figure.savefig(picture, format=_extension(args.plot))
+        contents[args.plot] = picture.getvalue()
     sys.stdout.write(texts.pop(STANDARD_OUTPUT, ""))
     save_files(contents | {name: text.encode(errors="backslashreplace") for name, text in texts.items()})

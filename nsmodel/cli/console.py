@@ -1,4 +1,4 @@
-"""What both executables do about errors, Ctrl-C, closed pipes and consoles with few characters."""
+"""Handle errors, Ctrl-C, closed pipes and limited console encodings for both executables."""
 
 import logging
 import os
@@ -12,19 +12,19 @@ from typing import Any, TextIO
 from nsmodel.core.errors import NsmodelError
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-"""The exit statuses. Shells report an end by Ctrl-C as 130."""
+"""The exit statuses. By the shells' convention, 130 means that Ctrl-C ended the process."""
 STANDARD_OUTPUT = "-"
-"""In place of a file's name."""
+"""The file name that stands for standard output."""
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f]")
 
 
-class _Stream:
-    """Escapes what the console cannot show or would obey, and falls silent when nobody reads any more."""
+class _SafeStream:
+    """A wrapper that escapes control and unencodable characters, and discards all output once a write has failed."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
         self.error: OSError | None = None
-        """Why output was lost, other than by a closed pipe."""
+        """The error of the failed write, unless it was only a closed pipe."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -45,7 +45,7 @@ class _Stream:
         return len(text)
 
     def flush(self) -> None:
-        """Every write has been flushed."""
+        """Do nothing, since `write` has already flushed."""
 
 
 def warn(message: str) -> None:
@@ -54,9 +54,9 @@ def warn(message: str) -> None:
 
 
 def guarded(program: str, command: Callable[[], int]) -> int:
-    """Run a command and return its exit status. Whatever goes wrong becomes a message."""
-    output = _Stream(sys.stdout)
-    with redirect_stdout(output), redirect_stderr(_Stream(sys.stderr)), _pyomo_log_on_stderr():
+    """Run a command and return its exit status. Any exception is printed as an error message."""
+    output = _SafeStream(sys.stdout)
+    with redirect_stdout(output), redirect_stderr(_SafeStream(sys.stderr)), _pyomo_log_on_stderr():
         try:
             status = command()
             if output.error is not None:
@@ -67,12 +67,12 @@ def guarded(program: str, command: Callable[[], int]) -> int:
         except Exception as error:
             if os.environ.get("NSMODEL_TRACEBACK"):
                 traceback.print_exc()
-            print(f"{program}: error: {_explanation(error)}", file=sys.stderr)
+            print(f"{program}: error: {_error_message(error)}", file=sys.stderr)
             return BAD_INPUT
         return status
 
 
-def _explanation(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if isinstance(error, NsmodelError | OSError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -82,7 +82,10 @@ def _explanation(error: Exception) -> str:
 
 @contextmanager
 def _pyomo_log_on_stderr() -> Iterator[None]:
-    """Pyomo logs to standard output, and repeats both a failed solve's message and every error that it raises."""
+    """Send Pyomo's warnings to standard error instead of standard output, and drop the rest of its log.
+
+    Pyomo also logs a failed solve's message and every error that it raises, and the command already prints both.
+    """
     logger, handler = logging.getLogger("pyomo"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     handler.addFilter(

@@ -1,4 +1,4 @@
-"""The command line as the host of a script: it solves, prints, and keeps what the reports need."""
+"""The command line as the host of a script: it solves, prints, and records each solve for the reports."""
 
 import io
 import sys
@@ -24,29 +24,29 @@ class CommandLineHost:
     """A `script.Host` that follows the flags of `nsmodel solve`.
 
     Raises:
-        OptionError: The method or an option is invalid. This shows before any model is read.
+        OptionError: The method or an option is invalid. This is checked before any model is read.
     """
 
     keeps_model = False
 
-    def __init__(self, given: Namespace) -> None:
+    def __init__(self, args: Namespace) -> None:
         self.solves: list[report.Solve] = []
         self.log = io.StringIO()
         """The iteration logs, if they are to go to a file."""
-        self._given = given
-        for word in given.option:
+        self._args = args
+        for word in args.option:
             if "=" not in word:
                 raise OptionError(f"Write an option as NAME=VALUE, not {word!r}.")
-        self._options = with_effect(with_files((word.partition("=")[::2] for word in given.option), read_source), warn)
-        methods.find(given.method).options.parse(self._options)
+        self._options = with_effect(with_files((word.partition("=")[::2] for word in args.option), read_source), warn)
+        methods.find(args.method).options.parse(self._options)
 
     def solve(self, request: Request) -> Result:
-        """Solve with the script's options, and over them those of the command line."""
-        given = self._given
-        options = canonical_names(request.options) | ({"verbose": False} if given.quiet else {}) | self._options
-        solver = pyo.SolverFactory(solver_name(given.method))
-        with nullcontext() if given.log in (None, STANDARD_OUTPUT) else redirect_stdout(self.log):
-            result = solver.solve(request.model, options=options, tee=given.log is not None).result
+        """Solve with the script's options, overridden by those of the command line."""
+        args = self._args
+        options = canonical_names(request.options) | ({"verbose": False} if args.quiet else {}) | self._options
+        solver = pyo.SolverFactory(solver_name(args.method))
+        with nullcontext() if args.log in (None, STANDARD_OUTPUT) else redirect_stdout(self.log):
+            result = solver.solve(request.model, options=options, tee=args.log is not None).result
         self.solves.append(report.Solve(request.label, result, _objective(request.model), request.levels()))
         self._print(self.solves[-1])
         if result.status is Status.INTERRUPTED:
@@ -54,18 +54,18 @@ class CommandLineHost:
         return result
 
     def _print(self, solve: report.Solve) -> None:
-        if not self._given.quiet:
+        if not self._args.quiet:
             print(f"{solve.label}: {solve.result.message}")
         elif not solve.result.success:
             print(f"{solve.label}: {solve.result.message}", file=sys.stderr)
         if solve.objective is not None:
             self.write(f"Objective: {solve.objective:.10g}\n")
-        if self._given.all:
+        if self._args.all:
             print(f"\n{report.as_table(solve, None)}\n")
 
     def write(self, text: str) -> None:
         """Print the script's own output, unless the run is quiet."""
-        if not self._given.quiet:
+        if not self._args.quiet:
             sys.stdout.write(text)
 
     def warn(self, message: str) -> None:
@@ -74,7 +74,7 @@ class CommandLineHost:
 
 
 def _objective(model: Any) -> float | None:
-    """None unless the model has one objective, and that is defined at the point reached."""
+    """Return the objective's value, or None if it is undefined or the model does not have exactly one objective."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     try:
         return float(pyo.value(objectives[0], exception=False)) if len(objectives) == 1 else None

@@ -1,4 +1,4 @@
-"""Where the command line may write: never over an input, and a script's own files only within the output folder."""
+"""Guard the files that the command writes: no input is overwritten, and a script's files stay in the output folder."""
 
 import os
 import sys
@@ -9,29 +9,29 @@ from pathlib import Path
 from typing import Any
 
 from nsmodel.core.errors import NsmodelError
-from nsmodel.core.saving import check_replaceable, draft_of, is_device, save_files, writing
+from nsmodel.core.saving import check_replaceable, is_device, save_files, temporary_path, writing
 from nsmodel.translators.files import READERS
 
 _MODEL_EXTENSIONS = {*READERS, ".py", ".inc", ".row", ".col"}
 _watched: list[set[str]] = []
-"""For each `files_read` that is under way, the files opened so far."""
+"""For each active `files_read` context, the files that have been opened so far."""
 
 
 def check(destinations: Iterable[str], inputs: Iterable[str | Path] = ()) -> None:
     """Make sure that every destination can be written, and is neither an input nor another destination.
 
     Raises:
-        NsmodelError: One of them is not so.
+        NsmodelError: A destination fails one of these checks.
     """
-    taken = {_identity(path): "it is an input" for path in inputs}
+    taken = {_file_identity(path): "it is an input" for path in inputs}
     for destination in destinations:
         with writing(destination):
             if destination and not os.path.isdir(destination) and is_device(destination):
                 continue
-            if reason := taken.get(_identity(destination)):
+            if reason := taken.get(_file_identity(destination)):
                 raise OSError(reason)
-            taken[_identity(destination)] = "it is named for two outputs"
-            # A slip such as `--json model.gms` must not destroy a model that this run does not read.
+            taken[_file_identity(destination)] = "it is named for two outputs"
+            # A mistake such as `--json model.gms` must not destroy a model that this run does not read.
             if Path(destination).suffix.lower() in _MODEL_EXTENSIONS:
                 raise OSError("its extension is that of a model file")
             check_replaceable(destination)
@@ -42,7 +42,7 @@ def make_folder(folder: str) -> None:
     """Create the output folder if it is missing, and make sure that it can be written to.
 
     Raises:
-        NsmodelError: It cannot.
+        NsmodelError: The folder cannot be created or written to.
     """
     with writing(folder):
         if not folder or (os.path.lexists(folder) and not os.path.isdir(folder)):
@@ -52,13 +52,13 @@ def make_folder(folder: str) -> None:
 
 
 def save_within(folder: str, contents: Mapping[str, bytes], inputs: Iterable[str], reports: Iterable[str]) -> list[str]:
-    """Save a script's files by their relative paths, each on its own, so that one refusal loses nothing else.
+    """Save a script's files under `folder`. Each is saved separately, so that one failure does not stop the others.
 
     Returns:
         A message for each file that was not saved.
     """
-    taken = {_identity(path): "the run has read it; choose another --output-dir" for path in inputs}
-    taken |= {_identity(path): "it is named for two outputs" for path in reports}
+    taken = {_file_identity(path): "the run has read it; choose another --output-dir" for path in inputs}
+    taken |= {_file_identity(path): "it is named for two outputs" for path in reports}
     root, failures = Path(os.path.realpath(folder)), []
     for relative, content in contents.items():
         destination = os.path.join(folder, relative)
@@ -71,7 +71,7 @@ def save_within(folder: str, contents: Mapping[str, bytes], inputs: Iterable[str
                     raise OSError(f"a link leads from there to {resolved}, outside the output folder")
                 if resolved.exists() and not resolved.is_file():
                     raise OSError("it is not an ordinary file")
-                if reason := taken.get(_identity(resolved)):
+                if reason := taken.get(_file_identity(resolved)):
                     raise OSError(reason)
                 resolved.parent.mkdir(parents=True, exist_ok=True)
             save_files({str(resolved): content})
@@ -82,12 +82,13 @@ def save_within(folder: str, contents: Mapping[str, bytes], inputs: Iterable[str
 
 @contextmanager
 def files_read(destinations: Iterable[str]) -> Iterator[set[str]]:
-    """Collect the files that are opened for reading meanwhile, whether by a reader or by the user's Python code.
+    """Collect the files that a reader or the user's Python code opens for reading within this context.
 
-    Python's audit hook for that cannot be removed again, so it is added only if some destination exists already.
+    This needs an audit hook, which Python cannot remove again. The hook is therefore installed only if a destination
+    already exists, since otherwise no input can be overwritten.
     """
     if any(map(os.path.exists, destinations)):
-        _listen()
+        _install_audit_hook()
     _watched.append(set())
     try:
         yield _watched[-1]
@@ -96,24 +97,24 @@ def files_read(destinations: Iterable[str]) -> Iterator[set[str]]:
 
 
 @cache
-def _listen() -> None:
-    def notice(event: str, arguments: tuple[Any, ...]) -> None:
+def _install_audit_hook() -> None:
+    def record_open(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and _watched:
             path, _, flags = arguments
             if not isinstance(path, int) and not flags & os.O_WRONLY:
                 _watched[-1].add(os.path.abspath(os.fsdecode(path)))
 
-    sys.addaudithook(notice)
+    sys.addaudithook(record_open)
 
 
 def _try_writing_beside(destination: str) -> None:
-    draft = draft_of(destination)
-    draft.touch(exist_ok=False)
-    draft.unlink()
+    temporary = temporary_path(destination)
+    temporary.touch(exist_ok=False)
+    temporary.unlink()
 
 
-def _identity(path: str | Path) -> object:
-    """Equal for two names of one file, links included."""
+def _file_identity(path: str | Path) -> object:
+    """Return a key that is equal for all paths of the same file, including hard and symbolic links."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):

@@ -20,16 +20,16 @@ _USUAL_BUILDERS = ("build", "build_model", "create_model", "pyomo_create_model")
 
 
 def model_in(path: Path, name: str | None, data: Sequence[Path], arguments: Mapping[str, Any]) -> Any:
-    """The model of a Python file.
+    """Run a Python file and return its Pyomo model.
 
     Args:
         path: The file.
-        name: A model or a function in it. If None, the rules of docs/command-line.md choose one.
-        data: Files for an abstract model.
-        arguments: For the function.
+        name: The name of a model or a function in the file. If None, the rules of docs/command-line.md choose one.
+        data: The data files for an abstract model.
+        arguments: The keyword arguments for the function that builds the model.
 
     Raises:
-        ReadError: The file fails, or gives no model.
+        ReadError: The file raises an exception, or does not provide a model.
     """
     for each in (path, *data):
         if not os.path.isfile(each):
@@ -37,7 +37,7 @@ def model_in(path: Path, name: str | None, data: Sequence[Path], arguments: Mapp
     module = ModuleType(_MODULE)
     module.__file__ = str(path)
     with _as_script(path, module):
-        with _blaming(path, path):
+        with _as_read_error(path, path):
             exec(compile(path.read_bytes(), path, "exec"), vars(module))
         name = name or _choose(path, vars(module), bool(data), bool(arguments))
         if name not in vars(module):
@@ -45,8 +45,8 @@ def model_in(path: Path, name: str | None, data: Sequence[Path], arguments: Mapp
             raise ReadError(f"{path} does not define {name}. {suggestion(name, public)}")
         model = vars(module)[name]
         if callable(model) and not isinstance(model, BlockData):
-            with _blaming(path, path):
-                # The `pyomo` command hands its builder two collections of options.
+            with _as_read_error(path, path):
+                # The `pyomo` command calls this function with two collections of options.
                 model = model(None, None) if name == "pyomo_create_model" and not arguments else model(**arguments)
         elif arguments:
             raise ReadError(f"{path}: {name} is not a function, so it takes no {listing(list(arguments))}.")
@@ -60,7 +60,7 @@ def model_in(path: Path, name: str | None, data: Sequence[Path], arguments: Mapp
 
 
 def _choose(path: Path, namespace: dict[str, Any], has_data: bool, has_arguments: bool) -> str:
-    """With data an abstract model is preferred, and with arguments a function."""
+    """Return the name of the model or function to use. Data files favour an abstract model, arguments a function."""
     models = [key for key, item in namespace.items() if isinstance(item, BlockData) and item.parent_block() is None]
     models = [key for key in models if namespace[key].is_constructed() != has_data] or models
     functions = [
@@ -82,18 +82,18 @@ def _choose(path: Path, namespace: dict[str, Any], has_data: bool, has_arguments
 
 
 def _instance(model: Any, path: Path, data: Sequence[Path]) -> Any:
-    """The data files are loaded one by one, so that an error can name its file."""
+    """Instantiate an abstract model. The data files are loaded one by one, so that an error can name its file."""
     portal = DataPortal(model=model)
     for each in data:
-        with _blaming(each, path):
+        with _as_read_error(each, path):
             portal.load(filename=str(each), using=each.suffix[1:].lower())
-    with _blaming(" with ".join(map(str, (path, *data))), path):
+    with _as_read_error(" with ".join(map(str, (path, *data))), path):
         return model.create_instance(portal)
 
 
 @contextmanager
 def _as_script(path: Path, module: ModuleType) -> Iterator[None]:
-    """The file can import its neighbours, and does not see our command line."""
+    """Let the file import modules from its own folder, and hide our command-line arguments from it."""
     before = sys.path[:], sys.argv
     sys.path.insert(0, str(path.resolve().parent))
     sys.argv, sys.modules[_MODULE] = [str(path)], module
@@ -104,8 +104,11 @@ def _as_script(path: Path, module: ModuleType) -> Iterator[None]:
 
 
 @contextmanager
-def _blaming(culprit: Path | str, code: Path) -> Iterator[None]:
-    """Whatever the user's code raises is bad input, at the last of its own lines that ran."""
+def _as_read_error(origin: Path | str, code: Path) -> Iterator[None]:
+    """Turn any exception from the user's code into a ReadError.
+
+    The message shows the last line of the file `code` in the traceback. If there is none, it names `origin`.
+    """
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -116,4 +119,4 @@ def _blaming(culprit: Path | str, code: Path) -> Iterator[None]:
         reason = f"{type(error).__name__}: {error}"
         if frames := [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(code)]:
             raise ReadError(f"{code}:{frames[-1].lineno}: {reason}\n    {frames[-1].line}") from error
-        raise ReadError(f"{culprit}: {reason}") from error
+        raise ReadError(f"{origin}: {reason}") from error

@@ -1,4 +1,4 @@
-"""The solves of a run as a table, as JSON and as CSV; docs/command-line.md defines the formats."""
+"""Format the solves of a run as a table, as JSON and as CSV; docs/command-line.md defines the formats."""
 
 import csv
 import io
@@ -14,7 +14,8 @@ from nsmodel.core.table import Table
 from nsmodel.core.version import __version__
 
 FORMAT_VERSION = 1
-# What begins with a letter is no formula or number, but it may be a truth value, or a date such as mar1.
+# Matches the names that a spreadsheet keeps as text. A name that begins with a letter cannot become a formula or a
+# number, but it can become a Boolean, or a date, as mar1 does.
 _STAYS_TEXT = re.compile(
     r"(?!(?:true|false|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-\s./,]*\d[-\d\s./,:]*)\Z)[^\W\d]",
     re.IGNORECASE,
@@ -22,7 +23,7 @@ _STAYS_TEXT = re.compile(
 
 
 class Solve(NamedTuple):
-    """What is kept of one solve, since a script goes on to change its model."""
+    """A snapshot of one solve, taken because the script may change the model afterwards."""
 
     label: str
     result: Result
@@ -30,9 +31,9 @@ class Solve(NamedTuple):
     levels: dict[str, float]
 
 
-def as_table(solve: Solve, most: int | None) -> str:
-    """The first `most` levels, or all of them, for the console."""
-    rows = list(islice(solve.levels.items(), most))
+def as_table(solve: Solve, max_rows: int | None) -> str:
+    """Return a table of the first `max_rows` levels for the console, or of all levels if it is None."""
+    rows = list(islice(solve.levels.items(), max_rows))
     lines = [str(Table(("variable", "level"), rows))]
     if len(rows) < len(solve.levels):
         lines.append(f"... and {len(solve.levels) - len(rows)} more; use --all, --json or --csv")
@@ -40,7 +41,7 @@ def as_table(solve: Solve, most: int | None) -> str:
 
 
 def as_json(solves: Sequence[Solve], aborted: str | None) -> str:
-    """The report of format version 1. `aborted` says why the script stopped early."""
+    """Return the JSON report. `aborted` says why the script stopped early."""
     entries = [
         {
             "label": label,
@@ -60,7 +61,7 @@ def as_json(solves: Sequence[Solve], aborted: str | None) -> str:
 
 
 def as_csv(solves: Sequence[Solve]) -> str:
-    """A line for each level of each solve."""
+    """Return the CSV report, which has a line for each variable of each solve."""
     text = io.StringIO()
     # The name comes first and is quoted, so that it stays in one cell where the separator is a semicolon.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -73,5 +74,5 @@ def as_csv(solves: Sequence[Solve]) -> str:
 
 
 def _finite(number: float | None) -> float | None:
-    """JSON has no NaN or infinity. Adding zero turns -0.0 into 0.0."""
+    """Return None for NaN and infinity, which JSON cannot represent. Adding zero turns -0.0 into 0.0."""
     return float(number) + 0.0 if number is not None and math.isfinite(number) else None

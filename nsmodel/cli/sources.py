@@ -1,4 +1,4 @@
-"""What the words after `solve` or `check` name: model files, a Python file, or a model of the library."""
+"""Resolve the arguments of `solve` or `check` to model files, a Python file, or a model of the library."""
 
 import json
 import math
@@ -30,7 +30,7 @@ class Source(NamedTuple):
 
 
 def source_of(words: Sequence[str], saves_files: bool = False) -> Source:
-    """What the words name. Nothing is read until the source is run.
+    """Return the model that the command-line arguments name. Nothing is read until the source is run.
 
     Raises:
         ReadError: The first word is neither a file nor a model of the library.
@@ -57,7 +57,7 @@ def source_of(words: Sequence[str], saves_files: bool = False) -> Source:
 
 
 def _value(text: str) -> Any:
-    """A number, a truth value or a list, as in JSON; anything else is text."""
+    """Parse a number, a JSON value, `True`, `False` or `None`. Any other text is returned unchanged."""
     for read in (int, float, json.loads):
         try:
             return read(text)
@@ -71,10 +71,10 @@ def _solve(model: Any, label: str, host: Host) -> None:
 
 
 def _levels(model: Any) -> dict[str, float]:
-    """By name, with labels unquoted as the readers give them, unless that would make two names alike."""
+    """Return the variables' levels by name. As in the readers, labels are unquoted, unless two names would collide."""
     variables = list(model.component_data_objects(Var, active=True, descend_into=True))
     names = [_unquoted_name(variable) for variable in variables]
-    if len(set(names)) < len(names):  # x[1] beside x['1']
+    if len(set(names)) < len(names):  # such as x[1] and x['1']
         names = [variable.name for variable in variables]
     return {
         name: math.nan if variable.value is None else float(variable.value)

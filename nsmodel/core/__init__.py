@@ -1,1 +1,1 @@
-"""What every other part uses: errors, array types, options, results and tables."""
+"""The definitions that all other parts share: errors, array types, options, results and tables."""

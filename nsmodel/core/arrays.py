@@ -1,4 +1,4 @@
-"""Array types, and the checks that turn a caller's input into them."""
+"""Array types, and functions that validate a caller's input and convert it. `what` names the input in an error."""
 
 import math
 from typing import Any, TypeAlias
@@ -24,7 +24,7 @@ def as_floats(values: ArrayLike, what: str) -> Vector:
 
 
 def as_vector(values: ArrayLike, size: int, what: str) -> Vector:
-    """A new vector of `size` floats; a single number is repeated."""
+    """Return a new vector of `size` floats; a single number is repeated."""
     vector = as_floats(values, what)
     if vector.ndim == 0:
         return np.full(size, vector)
@@ -34,7 +34,7 @@ def as_vector(values: ArrayLike, size: int, what: str) -> Vector:
 
 
 def as_matrix(values: Any, shape: tuple[int, int], what: str) -> Matrix:
-    """A float ndarray or CSR array of the given shape."""
+    """Return a float ndarray or CSR array of the given shape."""
     matrix = (
         sparse.csr_array(values, dtype=float) if sparse.issparse(values) else np.atleast_2d(as_floats(values, what))
     )
@@ -44,17 +44,20 @@ def as_matrix(values: Any, shape: tuple[int, int], what: str) -> Matrix:
 
 
 def entries(matrix: Matrix) -> Vector:
-    """The stored values of a dense or sparse matrix, not copied."""
+    """Return the stored values of a dense or sparse matrix, without copying them."""
     return matrix.data if sparse.issparse(matrix) else matrix
 
 
 def norm(vector: Vector) -> float:
-    """The Euclidean norm without overflow; infinite if an entry is undefined."""
+    """Return the Euclidean norm without intermediate overflow, or infinity if an entry is NaN."""
     length = dnrm2(vector) if vector.size else 0.0
     return length if length < math.inf else math.inf
 
 
-def leading(direction: Vector, share: float) -> list[int]:
-    """The entries above a share of the largest, largest first; near ties keep their order."""
+def leading(direction: Vector, fraction: float) -> list[int]:
+    """Return the indices of the entries whose magnitude exceeds this fraction of the largest, largest first.
+
+    Entries of nearly equal magnitude keep their order.
+    """
     weights = np.abs(direction) / np.abs(direction).max()
-    return np.argsort(-weights.round(3), kind="stable")[: np.count_nonzero(weights > share)].tolist()
+    return np.argsort(-weights.round(3), kind="stable")[: np.count_nonzero(weights > fraction)].tolist()

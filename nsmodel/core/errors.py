@@ -7,7 +7,7 @@ from typing import Any
 
 
 class NsmodelError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """The base class of every error that this package raises on purpose."""
 
 
 class ModelError(NsmodelError, ValueError):
@@ -19,7 +19,7 @@ class StructureError(ModelError):
 
 
 class UndefinedError(ModelError):
-    """F is undefined at every start that was tried."""
+    """F is undefined at every starting point that was tried."""
 
 
 class UnsupportedError(ModelError):
@@ -35,14 +35,15 @@ class OptionError(NsmodelError, ValueError):
 
 
 class DegeneracyWarning(UserWarning):
-    """A derivative of the solution holds in one direction at best."""
+    """The solution is degenerate, so a derivative of it is at best one-sided."""
 
 
 class MarketWarning(UserWarning):
-    """An economy has a commodity that nobody supplies, or that nobody wants."""
+    """An economy has a commodity that nobody supplies, or that nobody demands."""
 
 
 def optional_module(name: str, extra: str) -> Any:
+    """Import an optional dependency. If it is missing, raise an error that names the extra to install."""
     try:
         return import_module(name)
     except ImportError as error:
@@ -52,17 +53,18 @@ def optional_module(name: str, extra: str) -> Any:
 
 
 def listing(items: Sequence[Any], name: Callable[[Any], str] = str, most: int = 8) -> str:
-    """Name the first few items and count the rest."""
+    """Return the names of the first `most` items, separated by commas, and the number of the others."""
     shown = ", ".join(name(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a phrase such as "1 row" or "2 rows"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or all of them if none is near."""
+    """Return a sentence that suggests the most similar known word, or lists them all if none is similar."""
     choices = sorted(known)
     nearest = get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices)}."

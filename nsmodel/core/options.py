@@ -16,16 +16,16 @@ ALIASES = {
     "timelimit": "time_limit",
     **{name: each.counterpart for name, each in path_options.SPELLINGS.items() if each.counterpart not in (None, name)},
 }
-"""The names that users of Ipopt, Pyomo and PATH already type."""
-_TRUTH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+"""Maps the option names of Ipopt, Pyomo and PATH to ours."""
+_BOOLEANS = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
 
 
-def _option(default: Any, convert: Callable[[Any], Any], wanted: str) -> Any:
-    return field(default=default, metadata={"convert": convert, "wanted": wanted})
+def _option(default: Any, convert: Callable[[Any], Any], expected: str) -> Any:
+    return field(default=default, metadata={"convert": convert, "expected": expected})
 
 
 def number(default: float | None, above: float = 0.0, below: float = math.inf, *, closed: bool = False) -> Any:
-    """A real option between two limits, which are themselves allowed if `closed`."""
+    """Declare a real option between `above` and `below`. The limits themselves are allowed only if `closed`."""
 
     def convert(given: Any) -> float:
         value = float(given)
@@ -39,7 +39,7 @@ def number(default: float | None, above: float = 0.0, below: float = math.inf, *
 
 
 def count(default: int | None, least: int = 0) -> Any:
-    """A whole-number option."""
+    """Declare an integer option whose minimum is `least`."""
 
     def convert(given: Any) -> int:
         value = float(given)
@@ -51,39 +51,44 @@ def count(default: int | None, least: int = 0) -> Any:
 
 
 def choice(default: str, *others: str) -> Any:
-    """An option that is one of some words, in any letter case."""
+    """Declare an option whose value is one of these words, in any letter case."""
     spellings = {name.lower(): name for name in (default, *others)}
     return _option(default, lambda given: spellings[str(given).lower()], " or ".join(map(repr, spellings.values())))
 
 
 def flag(default: bool) -> Any:
-    """An option that is on or off."""
-    return _option(default, lambda given: _TRUTH[str(given).lower()], "true or false")
+    """Declare a Boolean option."""
+    return _option(default, lambda given: _BOOLEANS[str(given).lower()], "true or false")
 
 
 def canonical_names(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Resolve aliases; of two spellings of one option, the later wins. None means "not given"."""
+    """Replace aliases by our option names, and drop values of None. If an option is given twice, the later one wins."""
     return {_canonical(name, value): value for name, value in given.items() if value is not None}
 
 
 def _canonical(name: str, value: Any) -> str:
-    of_path = path_options.find(str(name))
-    if of_path is path_options.PIVOT_LIMIT and str(value) in ("0", "0.0"):
+    path_option = path_options.find(str(name))
+    if path_option is path_options.PIVOT_LIMIT and str(value) in ("0", "0.0"):
         return "max_iterations"
-    return (of_path and of_path.counterpart) or ALIASES.get(name) or name
+    return (path_option and path_option.counterpart) or ALIASES.get(name) or name
 
 
 def with_effect(given: Mapping[str, Any], notify: Callable[[str], object]) -> dict[str, Any]:
-    """The options by their names here, without those of PATH that have no counterpart. One notice names them all."""
+    """Return the options under our names, without the PATH options that have no effect here.
+
+    If any are dropped, `notify` is called once with a message that lists them.
+    """
     options = canonical_names(given)
-    idle = [name for name in options if (of_path := path_options.find(str(name))) and not of_path.counterpart]
-    if idle:
-        notify(path_options.notice(idle))
-    return {name: value for name, value in options.items() if name not in idle}
+    ignored = [
+        name for name in options if (path_option := path_options.find(str(name))) and not path_option.counterpart
+    ]
+    if ignored:
+        notify(path_options.notice(ignored))
+    return {name: value for name, value in options.items() if name not in ignored}
 
 
 def _warn_the_caller(notice: str) -> None:
-    """The warning points to the user's own line, so Python shows it once however often that line runs."""
+    """Issue a warning attributed to the user's own line, so that Python shows it once however often that line runs."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("nsmodel", "pyomo"):
         level, frame = level + 1, frame.f_back
@@ -101,7 +106,7 @@ class Options:
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
-        """Convert and check the options. Those of PATH that have no counterpart draw one warning."""
+        """Convert and check the options. PATH options that have no effect here cause a single warning."""
         known = {option.name: option.metadata for option in fields(cls)}
         values = {}
         for name, value in with_effect(given, _warn_the_caller).items():
@@ -110,11 +115,11 @@ class Options:
             try:
                 values[name] = known[name]["convert"](value)
             except (KeyError, TypeError, ValueError, OverflowError):
-                raise OptionError(f"Option {name!r} must be {known[name]['wanted']}, not {value!r}.") from None
+                raise OptionError(f"Option {name!r} must be {known[name]['expected']}, not {value!r}.") from None
         return cls(**values)
 
 
 def _advice(unknown: str, known: list[str]) -> str:
-    """PATH's idle options are offered only for a slip of the hand, and never listed."""
-    nearest = get_close_matches(unknown.lower(), [*known, *path_options.SPELLINGS], 1, path_options.LIKENESS_OF_A_SLIP)
+    """Suggest an option name. PATH's ignored options are suggested only for a likely typo, and are never listed."""
+    nearest = get_close_matches(unknown.lower(), [*known, *path_options.SPELLINGS], 1, path_options.TYPO_SIMILARITY)
     return suggestion(unknown, nearest or known)

@@ -13,21 +13,21 @@ from typing import NamedTuple
 
 class PathOption(NamedTuple):
     name: str
-    """In the manual, in GAMS and in an option file."""
+    """The name in the manual, in GAMS and in option files."""
     ampl_name: str | None = None
     """The short keyword of AMPL's driver, where it has one."""
     counterpart: str | None = None
-    """The option here that does the same. Without one, the option is accepted and has no effect."""
+    """The equivalent nsmodel option. If there is none, the option is accepted and has no effect."""
 
 
 PIVOT_LIMIT = PathOption("cumulative_iteration_limit", "cumuliterlim")
-"""Its count of pivots means nothing here, except that 0 is how PATH's users check a benchmark without moving."""
+"""PATH's limit on pivots. Only the value 0 has an effect here: PATH's users set it to check a benchmark."""
 OPTIONS = (
     PathOption("convergence_tolerance", "convtol", "tol"),
     PathOption("major_iteration_limit", "majiterlim", "max_iterations"),
     PathOption("time_limit", "timelim", "time_limit"),
     PathOption("output", "outlev", "verbose"),
-    # These steer PATH's own algorithm, and do not change the problem.
+    # These control PATH's own algorithm, and do not change the problem.
     PathOption("crash_iteration_limit", "crashiterlim"),
     PathOption("crash_method", "crashmethod"),
     PathOption("crash_minimum_dimension", "crashmindim"),
@@ -64,47 +64,49 @@ OPTIONS = (
     *map(PathOption, ("output_final_degeneracy_statistics", "output_final_summary", "output_maximum_zero_listing")),
     *map(PathOption, ("output_model_statistics", "output_preprocess", "output_preprocess_level")),
     *map(PathOption, ("output_factorization_singularities", "output_restart_log", "output_time")),
-    # These belong to AMPL's driver. A caller that can honour one, such as `optfile`, takes it out beforehand.
+    # These belong to AMPL's driver. A caller that supports one, such as `optfile`, removes it before parsing.
     *map(PathOption, ("debug", "license", "logfile", "maxfwd", "optfile", "sideineq", "sqwarn", "statusfile")),
     *map(PathOption, ("version", "wantsol")),
 )
 SPELLINGS = {spelling: option for option in OPTIONS for spelling in (option.name, option.ampl_name) if spelling}
 
 _SIGNIFICANT_LETTERS = 3
-"""PATH lets each word of a name be cut to this many letters, as in `con_tol`."""
-_FAMILY = re.compile(r"(crash|factorization|gradient|interrupt|lemke|nms|output|preprocess|restart|return_best)_\w+")
-"""PATH has undocumented options with these beginnings, which differ from version to version."""
-LIKENESS_OF_A_SLIP = 0.8
-"""A name that is this much like one in the table is a misspelling of it, and not an undocumented option."""
+"""PATH lets each word of a name be shortened to this many letters, as in `con_tol`."""
+_UNDOCUMENTED = re.compile(
+    r"(crash|factorization|gradient|interrupt|lemke|nms|output|preprocess|restart|return_best)_\w+"
+)
+"""PATH has undocumented options with these prefixes, and they differ from version to version."""
+TYPO_SIMILARITY = 0.8
+"""A name with at least this difflib similarity to a known option counts as a typo, not as an undocumented option."""
 
 
 @lru_cache
 def find(spelling: str) -> PathOption | None:
-    """The option of PATH that is meant, in either spelling, in any letter case, and perhaps shortened."""
+    """Return the PATH option with this GAMS or AMPL name, or None. The name may be shortened, and in any case."""
     spelling = spelling.lower()
     if spelling in SPELLINGS:
         return SPELLINGS[spelling]
     if "_" not in spelling:
         return None
     for option in OPTIONS:
-        if _shortens(spelling.split("_"), option.name.split("_")):
+        if _abbreviates(spelling.split("_"), option.name.split("_")):
             return option
-    if _FAMILY.fullmatch(spelling) and not _is_slip(spelling):
+    if _UNDOCUMENTED.fullmatch(spelling) and not _is_typo(spelling):
         return PathOption(spelling)
     return None
 
 
-def _is_slip(unknown: str) -> bool:
-    """Whether a name that is not in the table is very like one that is."""
-    return bool(get_close_matches(unknown.lower(), SPELLINGS, cutoff=LIKENESS_OF_A_SLIP))
+def _is_typo(unknown: str) -> bool:
+    """Return whether an unknown name is very similar to a known one."""
+    return bool(get_close_matches(unknown.lower(), SPELLINGS, cutoff=TYPO_SIMILARITY))
 
 
-def _shortens(short: list[str], whole: list[str]) -> bool:
+def _abbreviates(short: list[str], whole: list[str]) -> bool:
     return len(short) == len(whole) and all(
         len(start) >= _SIGNIFICANT_LETTERS and word.startswith(start) for start, word in zip(short, whole, strict=True)
     )
 
 
 def notice(names: Iterable[str]) -> str:
-    """What the user is told of the options that have no counterpart."""
+    """Return the warning that these options have no effect."""
     return f"these options of PATH have no effect here: {', '.join(sorted(names))}"

@@ -1,4 +1,4 @@
-"""What methods hand to the driver, and what the driver hands to the user."""
+"""The iterates that methods yield to the driver, and the result that the driver returns to the user."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -18,11 +18,11 @@ class Status(StrEnum):
     STALLED = "stalled"
     """The method could make no more progress."""
     VIOLATED = "violated"
-    """The residual is within tolerance, but something else that the model demands does not hold."""
+    """The residual is within tolerance, but an inequality of the model is violated or a second-order check fails."""
 
 
 class Iterate(NamedTuple):
-    """A point that a method has reached, with the problem's function there."""
+    """A point that a method has reached, with the value of the problem's function at that point."""
 
     x: Vector
     value: Vector
@@ -32,7 +32,7 @@ class Iterate(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One line of a run's history; iteration 0 is the start."""
+    """One line of a run's history; iteration 0 is the starting point."""
 
     iteration: int
     residual: float
@@ -44,14 +44,17 @@ class Record(NamedTuple):
 class Conflict:
     """A proof that there is no solution: rows and bounds that cannot all hold.
 
-    At a solution, the sum of these rows with these weights could not be negative. Within these bounds, it always is.
+    At any solution, the weighted sum of these rows would be nonnegative. But it is negative at every point within
+    these bounds.
 
     Attributes:
-        kind: "infeasible", unless the rows are a program's first-order conditions. Then it is "unbounded" if a feasible
-            point was found from which the objective improves without end, and else "infeasible_or_unbounded".
+        kind: This is "infeasible", unless the rows are a program's first-order conditions. In that case it is
+            "unbounded" if a feasible point was found from which the objective improves without limit, and otherwise
+            "infeasible_or_unbounded".
         rows: The rows' names.
-        weights: One for each row, as `report` gives it in the column F. The largest magnitude is one.
-        bounds: Each as text, such as "output[1] <= 20".
+        weights: The weight of each row, where a row's value is the one in the column F of `report`. The weights are
+            scaled so that the largest magnitude is one.
+        bounds: The bounds that the proof uses, as text such as "output[1] <= 20".
     """
 
     kind: Literal["infeasible", "unbounded", "infeasible_or_unbounded"]
@@ -62,25 +65,26 @@ class Conflict:
 
 @dataclass(frozen=True)
 class Result:
-    """The solution, or else the point of least residual that the run visited.
+    """The result of a run: the solution or, after a failure, the iterate with the smallest residual.
 
     A Pyomo solve gives it as `results.result`.
 
     Attributes:
         x: The point.
-        multipliers: One for each constraint of a program or variational inequality given as arrays.
+        multipliers: The constraints' multipliers, for a program or variational inequality that was given as arrays.
         status: How the run ended.
-        message: The same in words. After a failure it has a diagnosis.
+        message: The outcome in words. After a failure, it includes a diagnosis.
         residual: The natural residual at the point.
-        iterations: How many the method took.
+        iterations: The number of iterations.
         method: The method's name.
         stage: The stage of the method that reached `x`.
-        seconds: The method's own time, without translation.
-        history: The `iteration`, `residual`, `step` and `stage` of every point from the start on.
-        evaluations: Of F, or of a program's gradient; those that differences and the verdict take are included.
-        factorisations: How many matrices were factorised.
-        restarts: How often the method began again, by another stage or from another point.
-        conflict: If the run failed and it is proved that there is no solution, the rows and bounds at fault.
+        seconds: The time that the method took, excluding translation.
+        history: The `iteration`, `residual`, `step` and `stage` of every iterate, including the starting point.
+        evaluations: The number of evaluations of F, or of a program's gradient. It includes those for finite
+            differences and for the convergence tests.
+        factorisations: The number of matrix factorisations.
+        restarts: The number of times that the method restarted, with another stage or from another point.
+        conflict: The rows and bounds that contradict each other, if a failed run proved that there is no solution.
     """
 
     x: Vector

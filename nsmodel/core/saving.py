@@ -1,4 +1,4 @@
-"""Save files whole or not at all: each is written beside its destination, and then renamed."""
+"""Save files atomically: each is written to a temporary file in its destination's folder, and then renamed."""
 
 import os
 import secrets
@@ -16,29 +16,29 @@ def save_files(contents: Mapping[str, bytes]) -> None:
     Raises:
         NsmodelError: A file cannot be written.
     """
-    drafts = {destination: draft_of(destination) for destination in contents if not is_device(destination)}
+    temporaries = {destination: temporary_path(destination) for destination in contents if not is_device(destination)}
     try:
         for destination, content in contents.items():
             with writing(destination):
                 check_replaceable(destination)
-                if destination in drafts:
-                    _write_draft(drafts[destination], destination, content)
+                if destination in temporaries:
+                    _write_temporary(temporaries[destination], destination, content)
                 else:
                     with open(destination, "ab") as device:
                         device.write(content)
-        for destination, draft in drafts.items():
+        for destination, temporary in temporaries.items():
             with writing(destination):
-                draft.replace(os.path.realpath(destination))
+                temporary.replace(os.path.realpath(destination))
     finally:
-        for draft in drafts.values():
-            if os.path.lexists(draft):
-                draft.unlink()
+        for temporary in temporaries.values():
+            if os.path.lexists(temporary):
+                temporary.unlink()
 
 
-def _write_draft(draft: Path, destination: str, content: bytes) -> None:
-    with open(draft, "xb") as file:
+def _write_temporary(temporary: Path, destination: str, content: bytes) -> None:
+    with open(temporary, "xb") as file:
         if os.path.exists(destination):
-            shutil.copymode(destination, draft)
+            shutil.copymode(destination, temporary)
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
@@ -65,11 +65,11 @@ def writing(destination: str) -> Iterator[None]:
 
 
 def is_device(destination: str) -> bool:
-    """Whether this is something like /dev/null or a named pipe, which must be written to and not replaced."""
+    """Return whether this is a device such as /dev/null, or a named pipe, which must be written to, not replaced."""
     is_own_stream = destination.startswith(("/dev/std", "/dev/fd/"))  # even if the shell has sent it to a file
     return is_own_stream or (os.path.exists(destination) and not os.path.isfile(destination))
 
 
-def draft_of(destination: str) -> Path:
-    """An unused name in the destination's folder, since a rename is atomic only within one file system."""
+def temporary_path(destination: str) -> Path:
+    """Return an unused path in the destination's folder, since a rename is atomic only within one file system."""
     return Path(os.path.realpath(destination)).with_name(f".nsmodel-{secrets.token_hex(6)}.tmp")

@@ -1,4 +1,4 @@
-"""A small table that prints, and turns into a pandas frame."""
+"""A simple table that can be printed, or converted to a pandas DataFrame or a workbook."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -41,7 +41,7 @@ class Table:
         return [row[place] for row in self.rows]
 
     def to_frame(self) -> Any:
-        """The table for pandas.
+        """Convert the table for pandas.
 
         Returns:
             A DataFrame indexed by the first column.
@@ -53,7 +53,7 @@ class Table:
         return frame.set_index(self.columns[0])
 
     def to_excel(self, path: str | os.PathLike[str], sheet: str = "Sheet1") -> None:
-        """Save the table as a new .xlsx workbook, whole or not at all.
+        """Save the table as a new .xlsx workbook. A failed write leaves an existing file unchanged.
 
         Text stays text, even if it looks like a number, a date or a formula. None and NaN are empty cells.
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from nsmodel.core.errors import NsmodelError, optional_module
 
-MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # Excel's limits, as is the next
-_MOST_CHARACTERS = 32_767
+MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # Excel's limits for a sheet
+_MAX_CHARACTERS = 32_767  # Excel's limit for a cell
 _SHEET_NAME = re.compile(r"(?!')[^\\/*?:\[\]\x00-\x1f]{1,31}(?<!')")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TEXT_FORMAT = "@"
@@ -18,14 +18,14 @@ _TEXT_FORMAT = "@"
 
 
 def new_workbook() -> Any:
-    """An openpyxl workbook without sheets."""
+    """Return an openpyxl workbook without sheets."""
     workbook = optional_module("openpyxl", "excel").Workbook()
     workbook.remove(workbook.active)
     return workbook
 
 
 def sheet_named(workbook: Any, name: str) -> Any:
-    """The sheet of this name in any letter case, which is added if there is none."""
+    """Return the sheet with this name, ignoring letter case. It is created if it does not exist."""
     for sheet in workbook.worksheets:
         if sheet.title.lower() == name.lower():
             return sheet
@@ -37,7 +37,7 @@ def sheet_named(workbook: Any, name: str) -> Any:
 
 
 def set_cell(sheet: Any, row: int, column: int, value: Any) -> None:
-    """Store a finite number or a truth value as such, None and NaN as an empty cell, and all else as text.
+    """Store a finite number or a Boolean as such, None and NaN as an empty cell, and anything else as text.
 
     Rows and columns count from 0.
     """
@@ -51,20 +51,20 @@ def set_cell(sheet: Any, row: int, column: int, value: Any) -> None:
         if cell.number_format == _TEXT_FORMAT:
             cell.number_format = "General"
     else:
-        cell.value = _NOT_IN_XML.sub("\ufffd", str(value))[:_MOST_CHARACTERS]
-        # openpyxl has taken text such as =A1 or #N/A for a formula or an error.
+        cell.value = _NOT_IN_XML.sub("\ufffd", str(value))[:_MAX_CHARACTERS]
+        # Set the type explicitly, because openpyxl treats text such as =A1 or #N/A as a formula or an error.
         cell.data_type, cell.number_format = "s", _TEXT_FORMAT
 
 
 def content_of(workbook: Any) -> bytes:
-    """The bytes of the workbook's file."""
+    """Return the bytes of the workbook's file."""
     file = io.BytesIO()
     workbook.save(file)
     return file.getvalue()
 
 
 def table_workbook(name: str, titles: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """A workbook with one sheet, whose titles stay in view and whose columns are wide enough for their text."""
+    """Return the bytes of a workbook with one sheet, with frozen titles and columns wide enough for their text."""
     workbook = new_workbook()
     sheet = sheet_named(workbook, name)
     for row, cells in enumerate([titles, *rows]):

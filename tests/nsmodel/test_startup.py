@@ -1,4 +1,4 @@
-"""The start-up hook, in new interpreters that read it from a folder of the test's own. `.ci/installs` installs it."""
+"""Test the start-up hook in new interpreters that load it from a temporary folder. `.ci/installs` tests installing."""
 
 import os
 import shutil
@@ -21,7 +21,7 @@ def hook(tmp_path):
 
 
 def run(folder, program, before="", **environment):
-    """What the program prints to both streams. -S keeps an installed hook out of it."""
+    """Return the program's standard output and standard error. -S keeps an installed hook from running."""
     search = [str(folder), str(Path(startup.__file__).parents[1]), *filter(None, sys.path)]
     start = f"import site, sys; sys.path[:] = {search!r}\n{before}\nknown = set(sys.modules)\n"
     start += f"site.addsitedir({str(folder)!r})\n"
@@ -35,7 +35,7 @@ def run(folder, program, before="", **environment):
     return (done.stdout + done.stderr).strip()
 
 
-def test_stand_ins_have_the_plugins_names():
+def test_placeholders_have_the_plugins_names():
     registered = {name for name in pyo.SolverFactory if name == "smoothtr" or name.startswith("nsmodel.")}
     assert set(startup.SOLVER_NAMES) == registered
 
@@ -66,7 +66,7 @@ def test_start_imports_only_the_hook_and_adds_one_finder(hook):
     assert run(hook, program).splitlines() == ["['_nsmodel_startup']", "0"]
 
 
-def test_switch(hook):
+def test_an_environment_variable_turns_the_hook_off(hook):
     assert run(hook, "print('_nsmodel_startup' in sys.modules)", NSMODEL_NO_HOOK="1") == "False"
 
 
@@ -81,14 +81,14 @@ def test_damaged_hook_leaves_the_start_silent(hook, damage):
 def test_pyomo_that_was_imported_first_and_a_package_that_hides_nsmodel(hook):
     (hook / "nsmodel.py").write_text("")
     program = "print(type(pyomo.opt.SolverFactory('smoothtr')).__name__)"
-    said = run(hook, program, before="import pyomo.opt")
-    assert "has no solver 'smoothtr'" in said
-    assert "UnknownSolver" in said
+    output = run(hook, program, before="import pyomo.opt")
+    assert "has no solver 'smoothtr'" in output
+    assert "UnknownSolver" in output
 
 
 def test_pyomo_with_another_registry_still_imports(hook):
     (hook / "pyomo/opt/base").mkdir(parents=True)
     for module in ("__init__.py", "opt/base/solvers.py"):
         (hook / "pyomo" / module).write_text("")
-    said = run(hook, "import pyomo.opt.base.solvers; print('imported')")
-    assert said.startswith("imported\nnsmodel could not register its solvers")
+    output = run(hook, "import pyomo.opt.base.solvers; print('imported')")
+    assert output.startswith("imported\nnsmodel could not register its solvers")

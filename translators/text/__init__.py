@@ -1,4 +1,4 @@
-"""Model files as text: decoding, positions, errors that show the line, includes and limits."""
+"""Text handling that the readers share: decoding, source positions, error messages, includes and size limits."""
 
 from . import limits
 from .decoding import decode

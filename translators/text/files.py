@@ -1,4 +1,4 @@
-"""Opening model files, and finding the files that they include."""
+"""Read model files, and find the files that they include."""
 
 import os
 from collections.abc import Sequence
@@ -12,16 +12,16 @@ from .source import Position, Source
 
 
 def read_source(path: str | os.PathLike[str], included_at: Position | None = None) -> Source:
-    """Read and decode a file. If it cannot be read, the error stands at the statement that includes it."""
-    path, refuse = Path(path), included_at.error if included_at else ReadError
+    """Read and decode a file. If it cannot be read, the error points to the statement that includes it."""
+    path, make_error = Path(path), included_at.error if included_at else ReadError
     try:
         if path.stat().st_size > limits.FILE_BYTES:
-            raise refuse(f"Cannot read {path}: it is larger than the limit of {limits.FILE_BYTES:,} bytes.")
+            raise make_error(f"Cannot read {path}: it is larger than the limit of {limits.FILE_BYTES:,} bytes.")
         data = path.read_bytes()
     except ReadError:
         raise
     except (OSError, ValueError) as error:
-        raise refuse(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        raise make_error(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
     text, guess = decode(data)
     return Source(path, text, guess, included_at)
 
@@ -44,9 +44,11 @@ def include(name: str, at: Position, suffixes: Sequence[str] = ()) -> Source:
 
 
 def find_file(name: str, at: Position, suffixes: Sequence[str] = ()) -> Path | None:
-    """Look beside the including file, then beside those that include it, then in the working folder.
+    """Return the path of an included file, or None if it is not found.
 
-    The name is tried as it is and then with each suffix. Backslashes and letter case count as they do on Windows.
+    The search covers the folder of the including file, then the folders of the files that include that one, and then
+    the working folder. The name is tried as it is, and then with each suffix. As on Windows, a backslash separates
+    folders and letter case is ignored.
     """
     folders = [position.source.path.parent for position in (at, *at.includers())]
     for folder in dict.fromkeys([*folders, Path()]):

@@ -1,19 +1,22 @@
-"""Where the readers refuse a file rather than run out of stack, memory or time.
+"""The limits beyond which the readers refuse a file, rather than run out of stack, memory or time.
 
 Read them as `limits.NAME` at the point of use, so that a changed value takes effect.
 """
 
 FILE_BYTES = 1_000_000_000
 NESTING = 100
-"""Levels of brackets, operators and compound statements inside one another."""
+"""The maximum nesting depth of brackets, operators and compound statements."""
 INCLUDE_DEPTH = 40
 INCLUDES = 10_000
-"""Inclusions under one file, repeats counted: a few files that each include the next twice would never end."""
+"""The maximum number of inclusions under one top-level file, counting repeats.
+
+The depth limit is not enough: if each file includes the next one twice, the work grows exponentially.
+"""
 SET_SIZE = 5_000_000
-"""Members of one set, and index combinations that one statement or operator goes through."""
+"""The maximum number of members of one set, and of index combinations that one statement or operator iterates over."""
 LOOP_PASSES = 1_000_000
-"""Passes of one loop that has only a condition to end it."""
+"""The maximum number of iterations of a loop that ends only on a condition."""
 TEXT_LENGTH = 10_000_000
-"""Characters of one string that a script builds."""
+"""The maximum length of a string that a script builds."""
 STATEMENT_STEPS = 50_000_000
-"""Index combinations of all the nested operators of one statement together."""
+"""The maximum total number of index combinations over all the nested operators of one statement."""

@@ -1,4 +1,4 @@
-"""Solver options as text: the strings that AMPL hands to a solver, and PATH's option files."""
+"""Parse solver options from text: the strings that AMPL passes to a solver, and PATH's option files."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -14,19 +14,22 @@ _SETTING = re.compile(r"""[\s;]*(?:((?i:version))(?![^\s;])|([^\s=;]+)(?:\s*=\s*
 
 
 def settings(text: str) -> Iterator[Setting]:
-    """Each `name=value` or `name value`. A value with spaces is in quotes, and the keyword `version` has no value."""
-    place, text = 0, text.strip()
-    while place < len(text):
-        if not (setting := _SETTING.match(text, place)):
-            raise OptionError(f"Write an option as name=value, not {text[place:].strip()!r}.")
+    """Yield each `name=value` or `name value` as a pair. A value with spaces is quoted, and `version` has no value."""
+    offset, text = 0, text.strip()
+    while offset < len(text):
+        if not (setting := _SETTING.match(text, offset)):
+            raise OptionError(f"Write an option as name=value, not {text[offset:].strip()!r}.")
         bare, name, value = setting.groups("")
         is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
         yield (bare or name).lower(), value[1:-1] if is_quoted else value.rstrip(";")
-        place = setting.end()
+        offset = setting.end()
 
 
 def file_settings(source: Source) -> Iterator[Setting]:
-    """The settings of an option file such as path.opt. `*` or `#` begins a comment, at the start or after a value."""
+    """Yield the settings of an option file such as path.opt.
+
+    `*` or `#` begins a comment, at the start of a line or after a value.
+    """
     for number, line in enumerate(source.text.split("\n"), 1):
         try:
             yield from settings(re.split(r"(?:^|[\s;])[*#]", line)[0].replace(";", " "))
@@ -35,7 +38,7 @@ def file_settings(source: Source) -> Iterator[Setting]:
 
 
 def with_files(given: Iterable[Setting], read: Callable[[str], Source]) -> dict[str, Any]:
-    """The settings by their names here, with each `optfile` replaced by those of its file. The later one wins."""
+    """Return the settings under our option names, with each `optfile` expanded in place. A later setting wins."""
     options: dict[str, Any] = {}
     for name, value in given:
         is_file = name == "optfile" and value is not None
@@ -45,7 +48,7 @@ def with_files(given: Iterable[Setting], read: Callable[[str], Source]) -> dict[
 
 
 def meant_for_path(given: Iterable[Setting], notify: Callable[[str], object]) -> dict[str, Any]:
-    """What a script's settings for PATH come to here. `notify` is told of those that have no effect.
+    """Convert a script's PATH options to ours. `notify` receives a warning about those that have no effect.
 
     Raises:
         OptionError: A name is not one of PATH's, or a value is invalid.

@@ -1,4 +1,4 @@
-"""A file's text, places in it, and errors that show the place."""
+"""A source file's text, positions in it, and errors that show the offending line."""
 
 import re
 from bisect import bisect_right
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from nsmodel.core.errors import ReadError
 
 _SHOWN_WIDTH = 160
-"""Characters of a long line that an error shows, around the place."""
+"""An error shows at most this many characters of a line, around its position."""
 _SHOWN_INCLUDES = 3
 
 
@@ -20,25 +20,25 @@ class Source:
 
     path: Path
     text: str = field(repr=False)
-    """Lines end in a line feed. Split on that alone: `splitlines` also breaks at form feeds and the like."""
+    """Lines end in a line feed. Split only on that, because `splitlines` also breaks at form feeds and the like."""
     guess: str | None = None
     """The code page that was assumed, if the file is not Unicode."""
     included_at: "Position | None" = None
     inclusions: int = 0
-    """Of an outermost file: how many inclusions it has led to."""
+    """For a top-level file, the number of inclusions so far, both direct and nested."""
 
     @cached_property
     def line_starts(self) -> list[int]:
         return [0, *(match.end() for match in re.finditer("\n", self.text))]
 
     def at(self, line: int, column: int = 1) -> "Position":
-        """Lines and columns count from 1, and a tab is one column. A column past the line's end means its end."""
+        """Return a position. Lines and columns count from 1, a tab is one column, and both are clamped to the text."""
         start = self.line_starts[min(max(line, 1), len(self.line_starts)) - 1]
         return Position(self, start + min(max(column - 1, 0), len(Position(self, start).line_text)))
 
 
 class Position(NamedTuple):
-    """A place in a file, as an offset into its text."""
+    """A position in a file, as an offset into its text."""
 
     source: Source
     offset: int
@@ -61,7 +61,7 @@ class Position(NamedTuple):
         return f"{self.source.path}, line {self.line}, column {self.column}"
 
     def includers(self) -> list["Position"]:
-        """The include statements that led here, innermost first."""
+        """Return the positions of the include statements that led to this file, innermost first."""
         chain, position = [], self.source.included_at
         while position is not None:
             chain.append(position)
@@ -69,7 +69,7 @@ class Position(NamedTuple):
         return chain
 
     def error(self, message: str) -> ReadError:
-        """For the caller to raise: the place, the message, the line itself and a caret under the column."""
+        """Return an error to raise, with the position, the message, the source line and a caret under the column."""
         line, column = self.line_text, self.column - 1
         first = max(0, column - _SHOWN_WIDTH // 2) if len(line) > _SHOWN_WIDTH else 0
         before = ("..." if first else "") + line[first:column]

@@ -38,8 +38,8 @@ def export(m, name="stub.nl"):
     m.write(name, format="nl", io_options={"symbolic_solver_labels": True})
 
 
-def answer(m, *options):
-    """The result code and the levels by name, as Pyomo reads them."""
+def solve_stub(m, *options):
+    """Export and solve the model. Return the result code and the levels by name, as Pyomo reads them."""
     export(m)
     assert main(["stub", "-AMPL", *options]) == 0
     results = ReaderFactory("sol")("stub.sol")
@@ -93,15 +93,15 @@ def test_duals_through_the_asl_interface():
     ],
 )
 def test_each_direction(condition, level):
-    code, levels = answer(model(condition))
+    code, levels = solve_stub(model(condition))
     assert (code, levels["x"]) == (0, pytest.approx(level, abs=1e-6))
 
 
 def test_auxiliary_variable_gets_its_level():
-    assert answer(model(lambda m: complements(m.x >= 3, m.x**2 >= 4)))[1] == pytest.approx({"x": 3, "pair.bv": 5})
+    assert solve_stub(model(lambda m: complements(m.x >= 3, m.x**2 >= 4)))[1] == pytest.approx({"x": 3, "pair.bv": 5})
 
 
-def test_lost_range_is_refused(capsys):
+def test_a_range_that_the_export_lost_is_refused(capsys):
     export(model(lambda m: complements(pyo.inequality(-1, 2 * m.x, 4), m.x)))
     assert main(["stub", "-AMPL"]) == 2
     assert "loses the limits" in capsys.readouterr().err and not Path("stub.sol").exists()
@@ -130,28 +130,28 @@ def with_extra(**components):
     ],
 )
 def test_result_codes(m, options, code):
-    assert answer(m, *options)[0] == code
+    assert solve_stub(m, *options)[0] == code
 
 
 def test_options(monkeypatch, capsys):
     monkeypatch.setenv("smoothtr_options", " Major_Iteration_Limit 1  crash_method=none output = no")
-    assert answer(model())[0] == 400
+    assert solve_stub(model())[0] == 400
     assert capsys.readouterr() == ("", "smoothtr: these options of PATH have no effect here: crash_method\n")
-    assert answer(model(), "max_iter=50", "logfile=my log.txt")[0] == 0
+    assert solve_stub(model(), "max_iter=50", "logfile=my log.txt")[0] == 0
     assert "worst row" in Path("my log.txt").read_text()
     Path("path options").write_text("* a comment\nconvergence_tolerance 10;\n\nnms no\n")
     monkeypatch.setenv("smoothtr_options", "optfile='path options'")
-    assert answer(model()) == (0, {"x": 1, "pair.bv": -3})
+    assert solve_stub(model()) == (0, {"x": 1, "pair.bv": -3})
 
 
 def test_the_keywords_of_paths_driver(monkeypatch, capsys):
     monkeypatch.setenv("smoothtr_options", "version outlev=0 crashmethod=0 license='1&2 3' restartlim 0 timelim=60")
-    assert answer(model(), "majiterlim=1")[0] == 400
+    assert solve_stub(model(), "majiterlim=1")[0] == 400
     assert capsys.readouterr() == (
         f"smoothtr {nsmodel.__version__} (nsmodel)\n",
         "smoothtr: these options of PATH have no effect here: crashmethod, license, restartlim\n",
     )
-    assert answer(model(), "convtol=0.25", "outlev=1")[0] == 0 and "tolerance 0.25" in capsys.readouterr().out
+    assert solve_stub(model(), "convtol=0.25", "outlev=1")[0] == 0 and "tolerance 0.25" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ def test_bad_input(words, reason, capsys):
     assert reason in capsys.readouterr().err and not Path("stub.sol").exists()
 
 
-def test_by_hand(capsys):
+def test_running_from_a_shell(capsys):
     export(model(), "my model.v2.nl")
     assert main(["my model.v2", "wantsol=2", "output=no"]) == 0
     lines = capsys.readouterr().out.splitlines()

@@ -42,7 +42,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def script(monkeypatch):
-    """Stands a function of the host in for the AMPL reader, as the meaning of model.run."""
+    """Replace the AMPL reader, so that running model.run calls the given function with the host."""
 
     def install(run):
         Path("model.run").touch()
@@ -87,14 +87,14 @@ def test_long_table_is_cut_unless_all_is_asked_for(capsys):
 
 
 def test_json_format():
-    whole = report("root.py", "-m", "smoothtr", "-o", "tol=1e-12")
-    assert {**whole, "solves": None} == {
+    written = report("root.py", "-m", "smoothtr", "-o", "tol=1e-12")
+    assert {**written, "solves": None} == {
         "format_version": 1,
         "nsmodel_version": nsmodel.__version__,
         "aborted": None,
         "solves": None,
     }
-    (solve,) = whole["solves"]
+    (solve,) = written["solves"]
     assert solve.pop("residual") <= 1e-12 < solve.pop("seconds") and solve.pop("iterations") > 0
     assert solve.pop("message").startswith("Solved") and solve.pop("variables") == pytest.approx({"x[a]": 2})
     assert solve == {"label": "root", "status": "solved", "method": "smoothtr", "objective": None}
@@ -113,7 +113,7 @@ def test_json_alone_on_standard_output(capsys):
     assert "hello" in errors and "worst row" in errors
 
 
-def test_failure_is_said_once(capsys):
+def test_failure_is_printed_once(capsys):
     assert report("root.py", "-o", "max_iter=1", status=1)["solves"][0]["status"] == "iteration_limit"
     assert "".join(capsys.readouterr()).count("iteration limit") == 1
 
@@ -216,18 +216,18 @@ def test_stopped_script_keeps_its_solves(script, stop, status, reason):
         raise stop
 
     script(run)
-    whole = report("model.run", status=status)
-    assert (whole["aborted"], len(whole["solves"])) == (reason, 1)
+    written = report("model.run", status=status)
+    assert (written["aborted"], len(written["solves"])) == (reason, 1)
 
 
 def test_interrupted_solve_ends_the_script(script):
-    def impatient(x):
+    def interrupting(x):
         if x < 20:
             raise KeyboardInterrupt
         return x**3
 
     m = pyo.ConcreteModel()
-    m.x, m.cube = pyo.Var(initialize=50), pyo.ExternalFunction(impatient)
+    m.x, m.cube = pyo.Var(initialize=50), pyo.ExternalFunction(interrupting)
     m.row = pyo.Constraint(expr=m.cube(m.x) == 1)
     script(lambda host: [host.solve(Request(m, {}, dict, "step")) for _ in range(3)])
     assert [solve["status"] for solve in report("model.run", status=130)["solves"]] == ["interrupted"]
@@ -343,7 +343,7 @@ def test_closed_pipe_does_not_lose_the_report():
     assert strict(Path("out.json").read_text())["solves"][0]["status"] == "solved"
 
 
-def test_console_with_few_characters(monkeypatch):
+def test_an_ascii_console_gets_escapes(monkeypatch):
     with open("console", "w", encoding="ascii") as console:
         monkeypatch.setattr(sys, "stdout", console)
         assert main(["solve", "root.py", 'labels=["北京", "\\u001b[2J"]', "--log"]) == 0

@@ -84,7 +84,7 @@ def test_an_abort_keeps_the_files_and_an_error_writes_none(ending, status, writt
     assert os.listdir("out") == written
 
 
-def test_a_file_is_whole_or_untouched(monkeypatch, capsys):
+def test_a_failed_write_leaves_the_old_file(monkeypatch, capsys):
     os.makedirs("out")
     Path("out/r.gdx").write_text("old")
 

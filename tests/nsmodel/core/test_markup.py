@@ -1,4 +1,4 @@
-"""What a notebook shows, read back as a browser would read it."""
+"""Parse the HTML that a notebook shows, and check its tags and text."""
 
 import pickle
 from html.parser import HTMLParser
@@ -65,7 +65,7 @@ def test_a_large_table_shows_both_ends():
     assert len(texts) < 2000 and texts[-2:] == ["99999", "2,000 rows × 50 columns"] and "…" in texts
 
 
-def test_a_result_and_a_diagnosis_say_what_they_print():
+def test_a_result_and_a_diagnosis_show_their_printed_text():
     result, diagnosis = failure().result, nsmodel.diagnose(model(1))
     assert Page(result).texts[0] == result.message and "iteration_limit" in Page(result).texts
     assert "".join(Page(diagnosis).texts) == str(diagnosis)

@@ -15,7 +15,7 @@ from nsmodel.core import path_options
 from nsmodel.core.options import Options
 from support.ampl import TRIVIAL, run, saved
 
-IDLE = [name for name, option in path_options.SPELLINGS.items() if not option.counterpart]
+IGNORED = [name for name, option in path_options.SPELLINGS.items() if not option.counterpart]
 
 
 def model():
@@ -37,19 +37,19 @@ def test_each_spelling_is_mapped(names):
     assert Options.parse(dict(zip(names.split(), ["1e-9", "7", "60", "1"], strict=True))) == Options(1e-9, 7, 60, True)
 
 
-def test_no_pivots_at_all_is_a_check_of_the_start():
+def test_a_pivot_limit_of_zero_means_no_iterations():
     assert Options.parse({"cumulative_iteration_limit": 0}) == Options.parse({"cumuliterlim": "0"}) == Options(1e-6, 0)
 
 
-def test_the_others_draw_one_notice():
+def test_ignored_options_cause_one_warning():
     with pytest.warns(UserWarning) as caught:
-        assert Options.parse(dict.fromkeys([*IDLE, "output_undocumented_detail", "cra_met"], 1)) == Options()
+        assert Options.parse(dict.fromkeys([*IGNORED, "output_undocumented_detail", "cra_met"], 1)) == Options()
     (notice,) = caught
-    assert notice.filename == __file__ and set(IDLE) < set(re.findall(r"\w+", str(notice.message)))
+    assert notice.filename == __file__ and set(IGNORED) < set(re.findall(r"\w+", str(notice.message)))
 
 
 @pytest.mark.parametrize(
-    ("slip", "meant"),
+    ("typo", "meant"),
     [
         ("crash_methd", "crash_method"),
         ("proximal_pertubation", "proximal_perturbation"),
@@ -59,15 +59,15 @@ def test_the_others_draw_one_notice():
         ("max_iteration", "max_iterations"),
     ],
 )
-def test_a_misspelt_one_is_an_error(tmp_path, slip, meant):
+def test_a_misspelt_option_is_an_error(tmp_path, typo, meant):
     with pytest.raises(nsmodel.OptionError, match=f"Did you mean '{meant}'"):
-        pyo.SolverFactory("smoothtr").solve(model(), options={slip: 1})
+        pyo.SolverFactory("smoothtr").solve(model(), options={typo: 1})
     with pytest.raises(nsmodel.ReadError, match=f"line 1.*Did you mean '{meant}'"):
-        run(tmp_path, f"option path_options '{slip}=1'; {TRIVIAL}")
+        run(tmp_path, f"option path_options '{typo}=1'; {TRIVIAL}")
 
 
 @pytest.mark.parametrize("method", methods.SUMMARIES)
-def test_no_option_of_a_method_is_taken_for_one_of_paths(method):
+def test_no_option_of_a_method_is_mistaken_for_a_path_option(method):
     names = [option.name for option in fields(methods.find(method).options)]
     assert [name for name in names if (found := path_options.find(name)) and found.counterpart != name] == []
 
@@ -82,7 +82,7 @@ def test_a_loop_of_solves_shows_the_notice_once():
     assert [str(each.message) for each in caught] == [f"nsmodel: {path_options.notice(['crash_method', 'nms'])}"]
 
 
-def test_an_option_file_serves_every_caller(tmp_path, monkeypatch, capsys):
+def test_an_option_file_works_in_python_in_a_script_and_on_the_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("path.opt").write_bytes("* mine\r\nmajor_iteration_limit 1; # few\r\nnms = no\r\n".encode("utf-16"))
     with pytest.warns(UserWarning, match="here: nms$"):
