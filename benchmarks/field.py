@@ -1,4 +1,4 @@
-"""The field's models at their real size, beside Clarabel and HiGHS on the program of which they are the conditions."""
+"""Time the application models at realistic sizes, and Clarabel or HiGHS on those that are programs."""
 
 import json
 import subprocess
@@ -40,15 +40,20 @@ class Program(NamedTuple):
 
 
 def program_of(problem: Any, multipliers: tuple[str, ...]) -> Program:
-    """From an affine MCP. A multiplier with two bounds prices the absolute value of its row, which takes a variable."""
+    """Return the program whose optimality conditions are this affine MCP.
+
+    A multiplier with two bounds corresponds to a cost on the absolute value of its row, which needs an extra variable.
+    """
     is_dual = np.array([name.partition("[")[0] in multipliers for name in problem.names])
     x, y = np.flatnonzero(~is_dual), np.flatnonzero(is_dual)
     matrix, constant = problem.jacobian(problem.x0), problem.function(np.zeros(problem.size))
     one_sided, two_sided = y[np.isinf(problem.upper[y])], y[np.isfinite(problem.upper[y])]
-    slopes, sizes = matrix[two_sided][:, x], sparse.eye_array(two_sided.size)
-    rows = sparse.block_array([[-matrix[one_sided][:, x], None], [slopes, -sizes], [-slopes, -sizes]], format="csc")
+    slopes, magnitudes = matrix[two_sided][:, x], sparse.eye_array(two_sided.size)
+    rows = sparse.block_array(
+        [[-matrix[one_sided][:, x], None], [slopes, -magnitudes], [-slopes, -magnitudes]], format="csc"
+    )
     return Program(
-        sparse.block_diag([matrix[x][:, x], 0 * sizes], format="csc"),
+        sparse.block_diag([matrix[x][:, x], 0 * magnitudes], format="csc"),
         np.r_[constant[x], problem.upper[two_sided]],
         rows,
         np.r_[constant[one_sided], -constant[two_sided], constant[two_sided]],
@@ -57,8 +62,8 @@ def program_of(problem: Any, multipliers: tuple[str, ...]) -> Program:
     )
 
 
-def by_highs(program: Program) -> Any:
-    """The faster of its simplex and its interior method is reported."""
+def solve_with_highs(program: Program) -> Any:
+    """Return the time and the solution of the faster of HiGHS's simplex and interior-point methods."""
     _, cost, rows, limits, lower, upper = program
     runs = []
     for method in ("highs-ds", "highs-ipm"):
@@ -68,7 +73,7 @@ def by_highs(program: Program) -> Any:
     return min(runs, key=lambda run: run[0])
 
 
-def by_clarabel(program: Program) -> Any:
+def solve_with_clarabel(program: Program) -> Any:
     import clarabel
 
     hessian, cost, rows, limits, lower, upper = program
@@ -84,7 +89,7 @@ def by_clarabel(program: Program) -> Any:
 
 
 def measure(name: str, arguments: dict[str, Any], multipliers: list[str]) -> list[Any]:
-    pyo.SolverFactory("smoothtr").solve(models.build("spatial", regions=20))  # imports count on neither side
+    pyo.SolverFactory("smoothtr").solve(models.build("spatial", regions=20))  # a warm-up, to exclude imports
     began = time.process_time()
     model = models.build(name, **arguments)
     built = time.process_time()
@@ -96,25 +101,28 @@ def measure(name: str, arguments: dict[str, Any], multipliers: list[str]) -> lis
     if not multipliers:
         return [*ours, "", "", "", ""]
     program = program_of(problem, tuple(multipliers))
-    rival, method = ("Clarabel", by_clarabel) if program.hessian.count_nonzero() else ("HiGHS", by_highs)
+    rival, method = (
+        ("Clarabel", solve_with_clarabel) if program.hessian.count_nonzero() else ("HiGHS", solve_with_highs)
+    )
     seconds, theirs = method(program)
-    # Both must have solved the same problem: compare the objectives, with our levels for the variables that we have.
+    # Compare the objective values, to confirm that both solved the same problem. Our solution lacks the extra variables
+    # for absolute values, so they are computed from it.
     x = result.x[[name.partition("[")[0] not in multipliers for name in problem.names]]
     extra = program.cost.size - x.size
-    sizes = np.abs(
+    magnitudes = np.abs(
         program.rows[program.limits.size - extra :, : x.size] @ x - program.limits[program.limits.size - extra :]
     )
-    one, other = (z @ (program.hessian @ z) / 2 + program.cost @ z for z in (np.r_[x, sizes], theirs))
+    one, other = (z @ (program.hessian @ z) / 2 + program.cost @ z for z in (np.r_[x, magnitudes], theirs))
     return [*ours, rival, seconds, solver / seconds, abs(other / one - 1)]
 
 
 def compare() -> Table:
-    """Processor seconds, each model in a process of its own."""
+    """Return a table of processor times in seconds. Each model runs in a separate process."""
     rows = []
     for name, arguments, multipliers in RUNS:
         command = [sys.executable, __file__, json.dumps([name, arguments, multipliers])]
-        said = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        rows.append([f"{name}({', '.join(map(str, arguments.values()))})", *json.loads(said.splitlines()[-1])])
+        output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        rows.append([f"{name}({', '.join(map(str, arguments.values()))})", *json.loads(output.splitlines()[-1])])
     titles = "model, rows, build, translation, solver, iterations, status, rival, its time, ratio, objectives differ by"
     return rounded(tuple(titles.split(", ")), rows)
 

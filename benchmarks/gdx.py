@@ -1,4 +1,4 @@
-"""Processor time to write and read a million GDX records, beside the compiled reader polars-gdx.
+"""Measure the processor time to write and read a million GDX records, and compare with the compiled polars-gdx.
 
 python benchmarks/gdx.py
 """
@@ -29,8 +29,8 @@ def measure(path, symbol, compress):
 
 
 if __name__ == "__main__":
-    chance, labels = random.Random(1), [f"n{number}" for number in range(100)]
-    records = {key: chance.random() for key in product(labels, repeat=3)}
+    rng, labels = random.Random(1), [f"n{number}" for number in range(100)]
+    records = {key: rng.random() for key in product(labels, repeat=3)}
     parameter = nsmodel.Symbol("p", "parameter", ["*"] * 3, records)
     with tempfile.TemporaryDirectory() as folder:
         rows = [measure(Path(folder, "p.gdx"), parameter, compress) for compress in (False, True)]

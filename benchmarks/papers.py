@@ -1,6 +1,6 @@
 """Print our iteration counts beside those of the papers: `python benchmarks/papers.py`.
 
-The printed figures are from Wang, Ma and Li (2011), section 6, and from Sun's thesis (1994), chapters 2 and 3.
+The published figures are from Wang, Ma and Li (2011), section 6, and from Sun's thesis (1994), chapters 2 and 3.
 """
 
 from collections.abc import Iterator
@@ -45,7 +45,7 @@ SUN_NEWTON = {
         13: "5* 7* 2",
     },
 }
-MOST_ITERATIONS = 5000
+MAX_ITERATIONS = 5000
 
 
 def problem_of(name: str, **arguments: Any) -> MCP:
@@ -53,9 +53,9 @@ def problem_of(name: str, **arguments: Any) -> MCP:
 
 
 def iterates(problem: MCP, name: str, **options: Any) -> Iterator[Iterate]:
-    """A method's points from the start on, with no test for convergence."""
+    """Return a method's iterates, including the starting point, with no test for convergence."""
     method = methods.find(name)
-    return islice(method.iterate(problem, method.options.parse(options)), MOST_ITERATIONS + 1)
+    return islice(method.iterate(problem, method.options.parse(options)), MAX_ITERATIONS + 1)
 
 
 def count_of(name: str, result: nsmodel.Result) -> str:
@@ -65,23 +65,23 @@ def count_of(name: str, result: nsmodel.Result) -> str:
     return f"{result.iterations}{'*' if degenerate else ''}"
 
 
-def beside(ours: list[Any], printed: str) -> list[str]:
-    return [f"{own} ({theirs})" for own, theirs in zip(ours, printed.split(), strict=True)]
+def beside(ours: list[Any], published: str) -> list[str]:
+    return [f"{own} ({theirs})" for own, theirs in zip(ours, published.split(), strict=True)]
 
 
 def wang_ma_li() -> Iterator[tuple[str, Table]]:
-    for (number, name), printed in WANG_MA_LI.items():
+    for (number, name), published in WANG_MA_LI.items():
         title = f"Wang, Ma and Li, Table {number}: {name}"
-        yield title, by_norm(name, printed)
+        yield title, by_norm(name, published)
         if name == "hansen_koopmans":
             # The paper prints a discount factor of 0.7, but most of its counts are those for 1.
-            yield f"{title}, discount=1", by_norm(name, printed, discount=1)
+            yield f"{title}, discount=1", by_norm(name, published, discount=1)
 
 
-def by_norm(name: str, printed: dict[int, str], **arguments: Any) -> Table:
-    """One of Wang, Ma and Li's tables, for the model built with these arguments."""
+def by_norm(name: str, published: dict[int, str], **arguments: Any) -> Table:
+    """Return one of Wang, Ma and Li's tables, for the model built with these arguments."""
     varied, rows = "size" if name == "ahn" else "start", []
-    for value, counts in printed.items():
+    for value, counts in published.items():
         problem = problem_of(name, **{varied: value}, **arguments)
         results = [nsmodel.solve(problem, strategy="paper", p=p, max_iterations=300) for p in NORMS]
         rows.append([value, *beside([count_of(name, result) for result in results], counts)])
@@ -89,7 +89,10 @@ def by_norm(name: str, printed: dict[int, str], **arguments: Any) -> Table:
 
 
 def until_suns_rule(problem: MCP, limit: float, method: str, **options: Any) -> tuple[int | str, int]:
-    """The iterations until F(x)ᵀ(x - Π(x - F(x))) <= `limit`, and how often `projection` multiplied β by α."""
+    """Run a method until Sun's stopping rule F(x)ᵀ(x - Π(x - F(x))) <= `limit` holds.
+
+    Return the number of iterations, and the number of times that `projection` reduced its step β by the factor α.
+    """
     calls = reductions = 0
 
     def counted(x: Any) -> Any:
@@ -99,7 +102,7 @@ def until_suns_rule(problem: MCP, limit: float, method: str, **options: Any) -> 
 
     counting = MCP(counted, None, problem.lower, problem.upper, problem.x0)
     for iteration, point in enumerate(iterates(counting, method, **options)):
-        # Before any reduction an iteration takes F at up to three points: for β = 1, for β = s(x), and at the next x.
+        # Without a reduction, an iteration evaluates F up to three times: for β = 1, for β = s(x), and at the next x.
         reductions, calls = reductions + max(calls - 3, 0), 0
         if point.value @ NaturalMap(problem).value(point.x, point.value) <= limit:
             return iteration, reductions
@@ -107,9 +110,9 @@ def until_suns_rule(problem: MCP, limit: float, method: str, **options: Any) -> 
 
 
 def sun_projection() -> Iterator[tuple[str, Table]]:
-    for (number, name), printed in SUN_PROJECTION.items():
+    for (number, name), published in SUN_PROJECTION.items():
         rows = []
-        for size, counts in printed.items():
+        for size, counts in published.items():
             if name == "kojima_shindo":
                 problem, limit = problem_of(name), 1e-16
             else:
@@ -121,12 +124,12 @@ def sun_projection() -> Iterator[tuple[str, Table]]:
 
 
 def sun_newton() -> Iterator[tuple[str, Table]]:
-    for name, printed in SUN_NEWTON.items():
+    for name, published in SUN_NEWTON.items():
         rows = []
-        for start, counts in printed.items():
+        for start, counts in published.items():
             problem = problem_of(name, start=start)
             newton, broyden = nsmodel.solve(problem, "newton"), nsmodel.solve(problem, "broyden", initial="differences")
-            # The last point needs no matrix.
+            # Leave out the last iterate, because no Broyden matrix is formed there.
             points = islice(iterates(problem, "broyden", initial="differences"), broyden.iterations)
             pieces = [NaturalMap(problem).at_bound(point.x, point.value) for point in points]
             changes = sum((before != after).sum() for before, after in pairwise(pieces))

@@ -1,6 +1,6 @@
-"""Two library models with hand-written derivatives, for PETSc. Prints the least solver time of a method that converged.
+"""Solve a library model with PETSc and hand-coded derivatives. Print the time of the fastest method that converged.
 
-Run by the system's Python, after `apt-get install python3-petsc4py python3-petsc4py-real python3-scipy`.
+Run this with the system's Python, after `apt-get install python3-petsc4py python3-petsc4py-real python3-scipy`.
 """
 
 import glob
@@ -36,24 +36,24 @@ def membrane(side: int) -> Semilinear:
 
 
 def spatial(regions: int) -> Semilinear:
-    draw = random.Random(0)
-    place = [(draw.random(), draw.random()) for _ in range(regions)]
-    slope, size = (np.array([draw.uniform(*ends) for _ in range(regions)]) for ends in ((2, 20), (50, 150)))
+    rng = random.Random(0)
+    place = [(rng.random(), rng.random()) for _ in range(regions)]
+    slope, size = (np.array([rng.uniform(*ends) for _ in range(regions)]) for ends in ((2, 20), (50, 150)))
     origin, end = np.nonzero(1 - np.eye(regions))
     freight = [0.1 + math.dist(place[i], place[j]) for i, j in zip(origin, end, strict=True)]
     identity = sparse.eye(regions, format="csr")
     gap = identity[origin] - identity[end]
     matrix = sparse.bmat([[None, gap], [-gap.T, sparse.diags(slope + 5)]])
-    constant, nothing = np.r_[freight, -size], np.zeros(origin.size + regions)
+    constant, zeros = np.r_[freight, -size], np.zeros(origin.size + regions)
     return Semilinear(
-        matrix, lambda x: constant, lambda x: nothing, nothing, np.r_[np.zeros(origin.size), np.ones(regions)]
+        matrix, lambda x: constant, lambda x: zeros, zeros, np.r_[np.zeros(origin.size), np.ones(regions)]
     )
 
 
 def solver_time(petsc: Any, kind: str, problem: Semilinear) -> float:
     size = problem.start.size
     linear = problem.matrix.tocsr()
-    full = (linear + 1e-300 * sparse.eye(size)).tocsr()  # PETSc wants every diagonal entry stored
+    full = (linear + 1e-300 * sparse.eye(size)).tocsr()  # PETSc needs every diagonal entry to be stored
     jacobian = petsc.Mat().createAIJ(full.shape, csr=(full.indptr, full.indices, full.data))
     x, f, lower, upper, diagonal = (jacobian.createVecRight() for _ in range(5))
     x.array, lower.array, upper.array = problem.start, problem.lower, petsc.INFINITY
@@ -88,5 +88,5 @@ if __name__ == "__main__":
     from petsc4py import PETSc
 
     chosen = {"membrane": membrane, "spatial": spatial}[sys.argv[1]](int(sys.argv[2]))
-    least = min(solver_time(PETSc, kind, chosen) for kind in ("vinewtonrsls", "vinewtonssls"))
-    print(least if least < math.inf else math.nan)
+    fastest = min(solver_time(PETSc, kind, chosen) for kind in ("vinewtonrsls", "vinewtonssls"))
+    print(fastest if fastest < math.inf else math.nan)

@@ -1,6 +1,6 @@
-"""Time `nsmodel.load` on 10 MB AMPL and GAMS files beside 1 MB ones: `python benchmarks/reading.py`.
+"""Time `nsmodel.load` on 10 MB AMPL and GAMS files and on 1 MB ones: `python benchmarks/reading.py`.
 
-A ratio near 10 means that reading time grows in step with the file.
+A ratio near 10 means that reading time is linear in the size of the file.
 """
 
 import gc
@@ -13,7 +13,7 @@ import nsmodel
 
 
 def data_table(size: int) -> str:
-    """A short model of a sparse LCP, and a long data section."""
+    """Return a short AMPL model of a sparse LCP, with a long data section."""
     entries = "".join(f"n{i:06} n{(i + k * k) % size:06} {1 / (1 + k):.6f}\n" for i in range(size) for k in range(10))
     return f"""
         set I; set PAIRS within I cross I; param q {{I}}; param M {{PAIRS}}; var x {{I}};
@@ -23,7 +23,7 @@ def data_table(size: int) -> str:
 
 
 def scalar_model(size: int) -> str:
-    """One declaration for each variable and each row, as converters write them."""
+    """Return an AMPL model with one declaration for each variable and each row, as converters write them."""
     names = [f"x{i:06}" for i in range(size)]
     rows = (
         f"row_{x}: 4.000001 * {x} - 0.999999 * {y} + 0.123456 * {x} * exp({z}) >= 1 complements {x} >= 0;\n"
@@ -33,7 +33,7 @@ def scalar_model(size: int) -> str:
 
 
 def scalar_gams_model(size: int) -> str:
-    """The same rows, as GAMS Convert writes them."""
+    """Return the model of `scalar_model` in GAMS, as GAMS Convert would write it."""
     names = [f"x{i:06}" for i in range(size)]
     rows = (
         f"e{x}..  4.000001*{x} - 0.999999*{y} + 0.123456*{x}*exp({z}) =G= 1;\n\n{x}.l = 1;\n"
@@ -49,7 +49,7 @@ def scalar_gams_model(size: int) -> str:
 
 
 def seconds(text_of: Callable[[int], str], name: str, megabytes: float) -> float:
-    """Processor time, the least of three runs."""
+    """Return the processor time to load a file of this size, as the minimum of three runs."""
     size = round(megabytes * 1e6 / (len(text_of(1000)) / 1000))
     times = []
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""Every method and rival on the library's models from poor starts, and a performance profile of them."""
+"""Run every method and rival solver on the library's models from poor starts, and draw their performance profile."""
 
 import shutil
 import time
@@ -19,11 +19,11 @@ from nsmodel import methods, models
 from nsmodel.core.arrays import Vector
 from nsmodel.methods.smoothtr.fischer import Reformulation
 
-STARTS = 10
-SPREAD = 3.2  # each entry of a start is off by up to this factor, either way
-SECONDS = 2.0
-SOLVED = 1e-5
-# Small enough for PATH without a licence, and away from a calibrated benchmark.
+STARTS_PER_MODEL = 10
+SPREAD = 3.2  # each starting level is multiplied or divided by up to this factor
+TIME_LIMIT = 2.0
+MAX_RESIDUAL = 1e-5
+# These keep the models small enough for PATH without a licence, and move `cge` away from its calibrated benchmark.
 ARGUMENTS: dict[str, dict[str, Any]] = {
     "cge": {"tax": 1.0},
     "membrane": {"side": 12},
@@ -32,10 +32,10 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
 
 
 def cases() -> Iterator[tuple[str, Any]]:
-    """Each model at each of its poor starts."""
+    """Yield each model's name and an instance of it, once for each random starting point."""
     for name in models.names():
         random = np.random.default_rng(list(name.encode()))
-        for _ in range(STARTS):
+        for _ in range(STARTS_PER_MODEL):
             model = models.build(name, **ARGUMENTS.get(name, {}))
             for variable in model.component_data_objects(pyo.Var):
                 if not variable.fixed:
@@ -45,7 +45,7 @@ def cases() -> Iterator[tuple[str, Any]]:
 
 
 def ours(model: Any, problem: Any, **options: Any) -> Vector:
-    return nsmodel.solve(problem, time_limit=SECONDS, **options).x
+    return nsmodel.solve(problem, time_limit=TIME_LIMIT, **options).x
 
 
 def scipy_on_fischer_burmeister(model: Any, problem: Any) -> Vector:
@@ -63,9 +63,9 @@ def scipy_on_fischer_burmeister(model: Any, problem: Any) -> Vector:
 
 
 def path(model: Any, problem: Any) -> Vector:
-    twin = exportable(model.clone())
-    pyo.SolverFactory("path").solve(twin)
-    return nsmodel.translate(twin).x0
+    clone = exportable(model.clone())
+    pyo.SolverFactory("path").solve(clone)
+    return nsmodel.translate(clone).x0
 
 
 def solvers() -> dict[str, Callable[[Any, Any], Vector]]:
@@ -76,18 +76,21 @@ def solvers() -> dict[str, Callable[[Any, Any], Vector]]:
 
 
 def compare(figures: Path) -> str:
-    """A run counts if its point's residual is small, whatever the solver says. Times leave out our translation."""
-    entrants = solvers()
-    times: dict[str, list[float]] = {name: [] for name in entrants}
-    failures: dict[str, dict[str, int]] = {name: {} for name in entrants}
+    """Draw the profile and return a summary. A run counts as solved by its residual, whatever the solver reports.
+
+    The times exclude our translation.
+    """
+    candidates = solvers()
+    times: dict[str, list[float]] = {name: [] for name in candidates}
+    failures: dict[str, dict[str, int]] = {name: {} for name in candidates}
     for model_name, model in cases():
         problem = nsmodel.translate(model)
-        for name, solver in entrants.items():
+        for name, solver in candidates.items():
             began = time.perf_counter()
             try:
                 x = solver(model, problem)
-                seconds = time.perf_counter() - began if problem.residual(x) <= SOLVED else np.inf
-            except (ValueError, RuntimeError, ApplicationError):  # refused, or gave up by raising
+                seconds = time.perf_counter() - began if problem.residual(x) <= MAX_RESIDUAL else np.inf
+            except (ValueError, RuntimeError, ApplicationError):  # the solver refused the model, or failed
                 seconds = np.inf
             times[name].append(seconds)
             if seconds == np.inf:
@@ -104,7 +107,7 @@ def compare(figures: Path) -> str:
         )
         for name, row in ratios.items()
     ]
-    absent = ", ".join([*(entrants.keys() - ratios.keys()), *({"PATH"} - entrants.keys())])
+    absent = ", ".join([*(candidates.keys() - ratios.keys()), *({"PATH"} - candidates.keys())])
     summary = nsmodel.Table(("solver", "solved", "fastest", "failures"), rows)
     return f"{table.shape[1]} runs; not in the table: {absent}\n{summary}"
 

@@ -1,9 +1,9 @@
-"""Measure robustness, speed and memory on the library's models, beside other solvers.
+"""Measure robustness, speed and memory on the library's models, and compare with other solvers.
 
     python benchmarks/run.py [PART...] [--figures FOLDER] [--largest ROWS]
 
 The parts are robustness, field, speed, scale, aggregate, small, resolve and import; all run by default. They need the
-`benchmark` extra. PETSc takes part if the system's Python has petsc4py, and PATH if `pathampl` is installed.
+`benchmark` extra. PETSc is included if the system's Python has petsc4py, and PATH if `pathampl` is installed.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Time and memory, as ratios to what a Pyomo user pays today. Each measurement has a process of its own."""
+"""Measure time and memory, and compare with Pyomo's NL export and PETSc. Each solve runs in a separate process."""
 
 import json
 import statistics
@@ -26,7 +26,7 @@ def seconds(action: Callable[[], object]) -> float:
 
 
 def exportable(model: Any) -> Any:
-    """Pyomo's export takes no bare variable as a side, so write each one's lower bound out."""
+    """Rewrite each `complements(row, x)` with x's lower bound explicit, since Pyomo cannot export a bare variable."""
     for pair in model.component_data_objects(Complementarity):
         row, variable = pair._args
         if variable.is_variable_type() and variable.has_lb() and not variable.has_ub():
@@ -35,19 +35,19 @@ def exportable(model: Any) -> Any:
 
 
 def export(model: Any) -> None:
-    """What `SolverFactory("path")` does before PATH starts."""
+    """Write an NL file, as `SolverFactory("path")` does before PATH starts."""
     with tempfile.TemporaryDirectory() as folder:
         pyo.TransformationFactory("mpec.nl").apply_to(model)
         model.write(f"{folder}/model.nl")
 
 
 def peak_gigabytes() -> float:
-    """Linux only; `getrusage` would count the parent process too."""
+    """Return this process's peak memory, on Linux only. `getrusage` would count the parent process too."""
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20
 
 
 def measure(name: str, arguments: dict[str, Any], with_export: bool) -> dict[str, Any]:
-    for warm_up in (pyo.SolverFactory("smoothtr").solve, export):  # imports count on neither side
+    for warm_up in (pyo.SolverFactory("smoothtr").solve, export):  # so that imports are not timed
         warm_up(models.build("market"))
     model = models.build(name, **arguments)
     figures: dict[str, Any] = {"model": peak_gigabytes()}
@@ -69,7 +69,7 @@ def measured(name: str, with_export: bool = False, **arguments: Any) -> dict[str
 
 
 def petsc(name: str, size: int) -> float:
-    """The solver time of PETSc's faster VI method among those that converge; NaN if there is none, or no PETSc."""
+    """Return the time of PETSc's fastest VI method that converges, or NaN if none does or PETSc is missing."""
     command = [SYSTEM_PYTHON, str(Path(__file__).with_name("petsc_rival.py")), name, str(size)]
     try:
         return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1])
@@ -119,7 +119,7 @@ def aggregate() -> Table:
 
 
 def small() -> Table:
-    """First solves, each in a new process, of the models that Pyomo can export."""
+    """Time the first solve in a new process, for the small models that Pyomo can export."""
     names = (
         "billups",
         "cge",

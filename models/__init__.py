@@ -20,7 +20,7 @@ def names() -> list[str]:
 
 
 def describe(name: str) -> Entry:
-    """Look a model up.
+    """Return a model's entry in the library.
 
     Args:
         name: One of `names()`.
@@ -42,7 +42,8 @@ def build(name: str, /, **arguments: Any) -> Any:
 
     Args:
         name: One of `names()`.
-        **arguments: The model's own, and `start=k`, which puts it at its k-th start, counted from 1.
+        **arguments: The model's own arguments. With `start=k`, its variables are set to the k-th starting point,
+            counted from 1.
 
     Returns:
         A new ConcreteModel.

@@ -10,7 +10,7 @@ from nsmodel.models.entry import Entry, one_to
 
 
 def ahn(size: int = 10, upper: float = math.inf) -> Any:
-    """Sun takes `upper` = 1, which does not bind at the solution."""
+    """Sun uses `upper` = 1, which does not bind at the solution."""
     m = pyo.ConcreteModel("ahn")
     m.x = pyo.Var(one_to(size, "size"), bounds=(0, upper), initialize=0)
     m.f = Complementarity(m.x.index_set(), rule=lambda m, i: complements(row(m.x, i), m.x[i]))

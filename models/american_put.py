@@ -20,7 +20,10 @@ def american_put(
     volatility: float = 0.2,
     years: float = 1.0,
 ) -> Any:
-    """`worth[t, i]` has t steps to go, at the price `share[i]`. There are `points` prices each side of the strike."""
+    """`worth[t, i]` is the option's value t steps before expiry, at the share price `share[i]`.
+
+    The grid has `points` prices on each side of the strike.
+    """
     m = pyo.ConcreteModel("american_put")
     m.steps = pyo.Set(initialize=one_to(steps, "steps"))
     m.points = pyo.RangeSet(-points, len(one_to(points, "points")))
@@ -36,9 +39,9 @@ def american_put(
 
     def hold_or_exercise(m: Any, t: int, i: int) -> Any:
         below, here, above = (worth(t, i + move) for move in (-1, 0, 1))
-        spread = volatility**2 / 2 * (above - 2 * here + below) / dx**2
+        diffusion = volatility**2 / 2 * (above - 2 * here + below) / dx**2
         drift = (rate - volatility**2 / 2) * (above - below) / (2 * dx)
-        return complements(here >= payoff(i), here >= worth(t - 1, i) + dt * (spread + drift - rate * here))
+        return complements(here >= payoff(i), here >= worth(t - 1, i) + dt * (diffusion + drift - rate * here))
 
     m.hold_or_exercise = Complementarity(m.steps, m.points, rule=hold_or_exercise)
     return m

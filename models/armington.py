@@ -1,4 +1,4 @@
-"""Three regions trade two goods, which buyers tell apart by origin (Armington's assumption).
+"""Three regions trade two goods, which buyers distinguish by origin (Armington's assumption).
 
 Every import pays a tariff of 10 % in the benchmark. `tariff` replaces that rate between the north and the south, so
 that 0 is a free-trade area, which leaves the east out. Each region's household collects its tariffs. The north's wage
@@ -14,14 +14,14 @@ from nsmodel.modelling.economy.flows import ces, flow
 from nsmodel.models.entry import Entry
 
 REGIONS, GOODS, FACTORS = ("north", "south", "east"), ("food", "machines"), ("labour", "capital")
-# Sales before tariffs, from the region of each row to the regions in order. Every region's trade is balanced.
+# SALES[good][origin] lists the sales before tariffs to each of REGIONS. Every region's trade is balanced.
 SALES = {
     "food": {"north": (60, 5, 10), "south": (25, 50, 10), "east": (10, 5, 40)},
     "machines": {"north": (120, 25, 15), "south": (5, 20, 5), "east": (15, 10, 50)},
 }
 LABOUR_SHARE = {"food": 0.7, "machines": 0.4}
 BENCHMARK_TARIFF = 0.1
-HOME_OR_ABROAD, BETWEEN_ORIGINS = 2, 4  # elasticities of substitution
+HOME_IMPORT_ELASTICITY, ORIGIN_ELASTICITY = 2, 4  # elasticities of substitution
 
 
 def armington(tariff: float = 0.0) -> Any:
@@ -64,7 +64,7 @@ def armington(tariff: float = 0.0) -> Any:
         ]
         return {
             "makes": {m.composite[g, s]: spent[g, s]},
-            "uses": ces(HOME_OR_ABROAD, {m.good[g, s]: sold[g, s, s]}, ces(BETWEEN_ORIGINS, imports)),
+            "uses": ces(HOME_IMPORT_ELASTICITY, {m.good[g, s]: sold[g, s, s]}, ces(ORIGIN_ELASTICITY, imports)),
         }
 
     m.household = Consumer(REGIONS, rule=household)

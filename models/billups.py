@@ -17,7 +17,7 @@ def billups() -> Any:
 
 ENTRY = Entry(
     billups,
-    "Billups' problem, whose first start lies at a false minimum of the residual",
+    "Billups' problem, whose first start is a local minimum of the residual",
     "Billups, in MCPLIB (Dirkse and Ferris)",
     starts=[{"x": 0}, {"x": 3}],
     solutions=[{"x": 1 + 1.01**0.5}],

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from nsmodel.modelling.declarations import VariationalInequality
 from nsmodel.models.entry import Entry
 
-# Time on an empty road, and the delay that each driver adds.
+# For each road: the travel time when it is empty, and the delay that each driver adds.
 ROADS = {
     ("start", "west"): (0, 10),
     ("west", "end"): (50, 1),

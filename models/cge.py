@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 
 from nsmodel.models.entry import Entry
 
-# Each column is an activity, with its output positive and its inputs negative.
+# SAM[activity] is the activity's column of the matrix, with its output positive and its inputs negative.
 SAM = {
     "farming": {"farming": 100, "industry": -10, "labour": -60, "capital": -30},
     "industry": {"industry": 150, "farming": -20, "labour": -50, "capital": -80},

@@ -1,4 +1,4 @@
-"""Cournot competition from agents: each firm picks its output, knowing how total output moves the price."""
+"""Cournot competition declared with agents: each firm picks its output, knowing how total output moves the price."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from nsmodel.models.entry import Entry, one_to
 
 
 def cournot(firms: int = 5, price_takers: int = 0) -> Any:
-    """Marginal costs start from 10 to 30 and rise with output. The last `price_takers` firms ignore their power."""
+    """The firms' marginal costs range from 10 to 30 at zero output, and rise with output.
+
+    The last `price_takers` firms take the price as given.
+    """
     m = pyo.ConcreteModel("cournot")
     m.firms = pyo.Set(initialize=one_to(firms, "firms"))
     m.cost = pyo.Param(m.firms, initialize=lambda m, f: 10 + 20 * (f - 1) / firms, mutable=True)

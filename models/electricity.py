@@ -12,7 +12,7 @@ from pyomo.mpec import Complementarity, complements
 from nsmodel.modelling.declarations import Agent, maximizes
 from nsmodel.models.entry import Entry
 
-HOURS = {"peak": 0.25, "base": 0.75}  # shares of the year
+HOURS = {"peak": 0.25, "base": 0.75}  # fractions of the year
 NODES = ("north", "south", "city")
 LINES = {("north", "south"): 40, ("north", "city"): 20, ("south", "city"): 40}  # limits in MW
 PLANTS: dict[str, dict[str, Any]] = {
@@ -20,7 +20,7 @@ PLANTS: dict[str, dict[str, Any]] = {
     "coal": {"node": "south", "running": 15, "building": 12, "emissions": 1, "available": {"peak": 1, "base": 1}},
     "gas": {"node": "city", "running": 45, "building": 6, "emissions": 0.4, "available": {"peak": 1, "base": 1}},
 }
-# Demand is this, less half the price.
+# Demand is the market size minus half the price.
 MARKET_SIZE = {"peak": {"north": 60, "south": 70, "city": 160}, "base": {"north": 30, "south": 40, "city": 90}}
 
 

@@ -1,4 +1,4 @@
-"""What a module of the library declares about its model."""
+"""The entry with which a module of the library describes its model."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -21,15 +21,15 @@ _KINDS: dict[type, tuple[type, str]] = {
 
 @dataclass(frozen=True)
 class Entry:
-    """A model of the library. Printed, it is a short description.
+    """A model of the library. It prints as a short description.
 
     A start or a solution maps the names of variables to levels: one number for all members, or one for each in order.
 
     Attributes:
-        builder: Returns a ConcreteModel. Every argument has a default.
-        summary: What the model is.
+        builder: The function that returns the ConcreteModel. Each of its arguments has a default.
+        summary: A description in one line.
         source: Where its data and starts come from.
-        starts: The published starts. Without any, the builder's own levels are the start.
+        starts: The published starting points. If there are none, the builder's levels are the starting point.
         solutions: The known solutions for the default arguments, to at least four decimals.
     """
 
@@ -48,8 +48,8 @@ class Entry:
         """Build the model.
 
         Args:
-            start: Which of `starts` to put it at, counted from 1.
-            **arguments: For the builder.
+            start: The number of the starting point in `starts`, counted from 1.
+            **arguments: The builder's arguments.
 
         Returns:
             A new ConcreteModel.
@@ -72,9 +72,9 @@ class Entry:
         model, defaults = self.builder.__name__, self.arguments
         if name not in defaults:
             raise OptionError(f"Model {model} has no argument {name!r}. {suggestion(name, [*defaults, 'start'])}")
-        kind, wanted = _KINDS.get(type(defaults[name]), (None, ""))
+        kind, expected = _KINDS.get(type(defaults[name]), (None, ""))
         if kind is not None and not _is_a(value, kind):
-            raise OptionError(f"Argument {name!r} of model {model} must be {wanted}, not {value!r}.")
+            raise OptionError(f"Argument {name!r} of model {model} must be {expected}, not {value!r}.")
 
     def __str__(self) -> str:
         lines = [self.summary, f"Source: {self.source}"]
@@ -82,12 +82,14 @@ class Entry:
             lines.append(f"Arguments: {', '.join(f'{name}={value!r}' for name, value in self.arguments.items())}")
         for kind, points in (("Start", self.starts), ("Solution", self.solutions)):
             for number, point in enumerate(points, 1):
-                lines.append(f"{kind} {number}: {', '.join(f'{name} = {_shown(point[name])}' for name in point)}")
+                lines.append(
+                    f"{kind} {number}: {', '.join(f'{name} = {_format_levels(point[name])}' for name in point)}"
+                )
         return "\n".join(lines)
 
 
 def levels(model: Any, point: Point) -> list[tuple[Any, float]]:
-    """Each scalar variable to which the point gives a level, with that level."""
+    """Return a pair (variable, level) for each scalar variable to which the point gives a level."""
     pairs = []
     for name, given in point.items():
         members = list(model.find_component(name).values())
@@ -99,7 +101,7 @@ def levels(model: Any, point: Point) -> list[tuple[Any, float]]:
 
 
 def one_to(count: int, argument: str) -> range:
-    """1, ..., count, for an argument that sizes a model."""
+    """Return the range 1, ..., count. If it would be empty, raise an OptionError that names the size argument."""
     if count < 1:
         raise OptionError(f"Argument {argument!r} must be 1 or more, not {count}.")
     return range(1, count + 1)
@@ -109,7 +111,7 @@ def _is_a(value: Any, kind: type) -> bool:
     return isinstance(value, kind) and isinstance(value, bool) == (kind is bool)
 
 
-def _shown(given: float | Sequence[float | None]) -> str:
+def _format_levels(given: float | Sequence[float | None]) -> str:
     if isinstance(given, int | float):
         return f"{given:g}"
     return f"({', '.join('any' if value is None else f'{value:g}' for value in given)})"

@@ -1,8 +1,8 @@
 """Growth with perfect foresight in a world of many countries, which share one good and one capital market.
 
 Each country starts away from its steady capital stock. Capital cannot be dismantled, so a country with too much invests
-nothing until the excess has worn out. Prices are present values, with the first year's good as the numeraire. The start
-is the steady state, and in the last year each country just replaces what wears out.
+nothing until the excess has depreciated. Prices are present values, with the first year's good as the numeraire. The
+solver starts from the steady state. In the last year, each country's investment equals its depreciation.
 """
 
 import random
@@ -13,26 +13,26 @@ from pyomo.mpec import Complementarity, complements
 
 from nsmodel.models.entry import Entry, one_to
 
-INTEREST, WEAR, CAPITAL_SHARE = 0.04, 0.06, 0.35
-SUBSTITUTION = 0.5  # the elasticity between the consumption of different years
+INTEREST, DEPRECIATION, CAPITAL_SHARE = 0.04, 0.06, 0.35
+SUBSTITUTION = 0.5  # the intertemporal elasticity of substitution
 
 
 def growth(countries: int = 3, years: int = 20, seed: int = 0) -> Any:
-    draw = random.Random(seed)
+    rng = random.Random(seed)
     m = pyo.ConcreteModel("growth")
     m.countries, m.years = (
         pyo.Set(initialize=one_to(countries, "countries")),
         pyo.Set(initialize=one_to(years, "years")),
     )
     # The steady state, in billions of dollars.
-    product = {c: 10 ** draw.uniform(1, 4) for c in m.countries}
-    stock = {c: CAPITAL_SHARE * product[c] / (INTEREST + WEAR) for c in m.countries}
-    spending = {c: product[c] - WEAR * stock[c] for c in m.countries}
+    product = {c: 10 ** rng.uniform(1, 4) for c in m.countries}
+    stock = {c: CAPITAL_SHARE * product[c] / (INTEREST + DEPRECIATION) for c in m.countries}
+    spending = {c: product[c] - DEPRECIATION * stock[c] for c in m.countries}
     discount = {t: (1 + INTEREST) ** (1 - t) for t in m.years}
-    inherited = {c: stock[c] * draw.uniform(0.5, 1.5) for c in m.countries}
+    inherited = {c: stock[c] * rng.uniform(0.5, 1.5) for c in m.countries}
 
     m.capital = pyo.Var(m.countries, m.years, initialize=lambda m, c, t: stock[c])  # at the end of the year
-    m.investment = pyo.Var(m.countries, m.years, initialize=lambda m, c, t: WEAR * stock[c])
+    m.investment = pyo.Var(m.countries, m.years, initialize=lambda m, c, t: DEPRECIATION * stock[c])
     m.capital_price = pyo.Var(m.countries, m.years, initialize=lambda m, c, t: discount[t])
     m.price = pyo.Var(m.years, initialize=discount)
     m.living_standard = pyo.Var(m.countries, initialize=1)
@@ -56,12 +56,12 @@ def growth(countries: int = 3, years: int = 20, seed: int = 0) -> Any:
 
     def arbitrage(m: Any, c: int, t: int) -> Any:
         if t == years:
-            return m.investment[c, t] == WEAR * m.capital[c, t]
+            return m.investment[c, t] == DEPRECIATION * m.capital[c, t]
         rent = m.price[t + 1] * CAPITAL_SHARE * m.output[c, t + 1] / m.capital[c, t]
-        return m.capital_price[c, t] == rent + (1 - WEAR) * m.capital_price[c, t + 1]
+        return m.capital_price[c, t] == rent + (1 - DEPRECIATION) * m.capital_price[c, t + 1]
 
     def accumulation(m: Any, c: int, t: int) -> Any:
-        return m.capital[c, t] == (1 - WEAR) * installed(c, t) + m.investment[c, t]
+        return m.capital[c, t] == (1 - DEPRECIATION) * installed(c, t) + m.investment[c, t]
 
     def investing(m: Any, c: int, t: int) -> Any:
         return complements(m.investment[c, t] >= 0, m.price[t] >= m.capital_price[c, t])

@@ -15,7 +15,7 @@ CAPITAL_IN = ((2,) * 10, (3, 3, 2, 2, 1, 1, 1, 0.5, 1.5, 0.5))
 CAPITAL_OUT = ((1.5,) * 6 + (4, 3, 1.5, 1.5), (2.7, 2.7, 1.8, 1.8, 0.9, 0.9, 0.9, 0.4, 2, 1.5))
 RESOURCE_USE = ((1,) * 10, (0.5, 1.5, 1.5, 0.5, 0.5, 1.5, 1.5, 0.5, 0.5, 1.5))
 ENDOWMENT = 0.8
-YIELD = (1, 2.5, 2.5, 1, 2, 3)  # of good j // 2 from process j
+YIELD = (1, 2.5, 2.5, 1, 2, 3)  # process j makes this much of good j // 2
 EXPONENT = 0.2
 
 

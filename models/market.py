@@ -22,7 +22,7 @@ MILES = {
 
 
 def market(freight: float = 0.09) -> Any:
-    """`freight` is the cost of a case for a thousand miles."""
+    """`freight` is the cost of shipping one case a thousand miles."""
     m = pyo.ConcreteModel("market")
     m.plants, m.cities = pyo.Set(initialize=list(CAPACITY)), pyo.Set(initialize=list(DEMAND))
     m.freight = pyo.Param(initialize=freight, mutable=True)

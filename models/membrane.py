@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 
 from nsmodel.models.entry import Entry, one_to
 
-DOMES = ((0.3, 0.35, 1.0), (0.7, 0.7, 0.6))  # two coordinates and a height
+DOMES = ((0.3, 0.35, 1.0), (0.7, 0.7, 0.6))  # the coordinates of each dome's centre, and its height
 CURVATURE = 12.0
 
 
@@ -26,8 +26,8 @@ def membrane(side: int = 20, load: float = 4.0) -> Any:
     m.v = pyo.Var(m.line, m.line, bounds=obstacle, initialize=lambda m, i, j: max(obstacle(m, i, j)[0], 0))
 
     def forces(m: Any, i: int, j: int) -> Any:
-        beside = ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1))
-        sag = 4 * m.v[i, j] - sum(m.v[a, b] for a, b in beside if 0 < a <= side and 0 < b <= side)
+        neighbours = ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1))
+        sag = 4 * m.v[i, j] - sum(m.v[a, b] for a, b in neighbours if 0 < a <= side and 0 < b <= side)
         return complements(sag / spacing**2 + pyo.sinh(m.v[i, j]) + load >= 0, m.v[i, j])
 
     m.forces = Complementarity(m.line, m.line, rule=forces)

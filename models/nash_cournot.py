@@ -1,4 +1,4 @@
-"""Ten firms choose quantities: each makes its marginal cost c + (10 q)^(1/β) meet its marginal revenue."""
+"""Ten firms choose quantities: each equates its marginal cost c + (10 q)^(1/β) with its marginal revenue."""
 
 from typing import Any
 

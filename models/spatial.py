@@ -14,14 +14,14 @@ from nsmodel.models.entry import Entry, one_to
 
 
 def spatial(regions: int = 4, seed: int = 0) -> Any:
-    draw = random.Random(seed)
+    rng = random.Random(seed)
     m = pyo.ConcreteModel("spatial")
     m.regions = pyo.Set(initialize=one_to(regions, "regions"))
     m.routes = pyo.Set(dimen=2, initialize=[(i, j) for i in m.regions for j in m.regions if i != j])
-    place = {i: (draw.random(), draw.random()) for i in m.regions}
+    place = {i: (rng.random(), rng.random()) for i in m.regions}
     m.freight = pyo.Param(m.routes, initialize=lambda m, i, j: 0.1 + math.dist(place[i], place[j]))
-    m.supply_slope = pyo.Param(m.regions, initialize={i: draw.uniform(2, 20) for i in m.regions})
-    m.market_size = pyo.Param(m.regions, initialize={i: draw.uniform(50, 150) for i in m.regions})
+    m.supply_slope = pyo.Param(m.regions, initialize={i: rng.uniform(2, 20) for i in m.regions})
+    m.market_size = pyo.Param(m.regions, initialize={i: rng.uniform(50, 150) for i in m.regions})
     m.demand_slope = pyo.Param(initialize=5)
     m.flow = pyo.Var(m.routes, initialize=0)
     m.price = pyo.Var(m.regions, initialize=1)

@@ -3,7 +3,8 @@
 The rich own the capital and the poor the labour, and they share the revenue 40 to 60. The wage is the numeraire.
 
 There is no benchmark: the functions are given by their parameters. Output is φ (δ L^ρ + (1 - δ) K^ρ)^(1/ρ), so one unit
-of each factor makes φ, and is the cheapest way to do so at the prices δ and 1 - δ. That is the reference point.
+of each factor produces φ, and this mix minimises cost at the factor prices δ and 1 - δ. The sectors are calibrated to
+that point.
 """
 
 from typing import Any

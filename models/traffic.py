@@ -1,8 +1,8 @@
 """Wardrop's equilibrium in a city of ring roads and spokes: no driver can find a faster route.
 
-Drivers are grouped by where they start. `arrival[o, n]` is the least time from the origin o to the junction n, and a
-road carries drivers from o only if it lies on such a fastest route. The roads' total flows are unique, but not how they
-are made up. Flows are in vehicles an hour, and times in minutes.
+Drivers are grouped by origin. `arrival[o, n]` is the shortest travel time from the origin o to the junction n, and a
+road carries drivers from o only if it lies on such a fastest route. The roads' total flows are unique, but their split
+by origin is not. Flows are in vehicles per hour, and times in minutes.
 """
 
 import math
@@ -15,20 +15,20 @@ from pyomo.mpec import Complementarity, complements
 from nsmodel.models.entry import Entry, one_to
 
 SPOKES = 8
-DELAY, STEEPNESS = 0.15, 4  # of the Bureau of Public Roads' travel times
+DELAY, STEEPNESS = 0.15, 4  # the parameters of the Bureau of Public Roads' travel time function
 TRIPS = 30_000  # in the whole city
 
 
 def traffic(rings: int = 2, zones: int = 3, seed: int = 0) -> Any:
-    draw = random.Random(seed)
+    rng = random.Random(seed)
     # Junction 0 is the centre. The others are numbered ring by ring.
     junction = {(r, s): (r - 1) * SPOKES + s + 1 for r in one_to(rings, "rings") for s in range(SPOKES)}
     kilometres = {(junction.get((r - 1, s), 0), n): 1.0 for (r, s), n in junction.items()}
     kilometres |= {(n, junction[r, (s + 1) % SPOKES]): 2 * math.pi * r / SPOKES for (r, s), n in junction.items()}
     kilometres |= {(j, i): length for (i, j), length in kilometres.items()}
     places = [0, *junction.values()]
-    homes = sorted(draw.sample(places, min(len(one_to(zones, "zones")), len(places))))
-    trips = {(o, n): draw.expovariate(len(homes) * len(places) / TRIPS) for o in homes for n in places if n != o}
+    homes = sorted(rng.sample(places, min(len(one_to(zones, "zones")), len(places))))
+    trips = {(o, n): rng.expovariate(len(homes) * len(places) / TRIPS) for o in homes for n in places if n != o}
     ends: dict[int, list[int]] = {n: [] for n in places}
     for i, j in kilometres:
         ends[i].append(j)
@@ -37,8 +37,8 @@ def traffic(rings: int = 2, zones: int = 3, seed: int = 0) -> Any:
     m.roads = pyo.Set(dimen=2, initialize=list(kilometres))
     m.routes = pyo.Set(dimen=3, initialize=[(o, i, j) for o in homes for i, j in m.roads if j != o])
     m.journeys = pyo.Set(dimen=2, initialize=list(trips))
-    m.free_time = pyo.Param(m.roads, initialize={road: km * draw.uniform(1, 2) for road, km in kilometres.items()})
-    m.capacity = pyo.Param(m.roads, initialize={road: draw.choice((1200, 2400, 3600)) for road in kilometres})
+    m.free_time = pyo.Param(m.roads, initialize={road: km * rng.uniform(1, 2) for road, km in kilometres.items()})
+    m.capacity = pyo.Param(m.roads, initialize={road: rng.choice((1200, 2400, 3600)) for road in kilometres})
     m.drivers, m.arrival = pyo.Var(m.routes, initialize=0), pyo.Var(m.journeys, initialize=0)
     m.flow = pyo.Var(m.roads, initialize=0)
     m.time = pyo.Expression(

@@ -1,4 +1,4 @@
-# A linear program, solved through its optimality conditions. The duals say what more flour or oven time is worth.
+# A linear program, solved through its optimality conditions. The duals are the values of extra flour and oven time.
 
 set GOODS;
 set INPUTS;

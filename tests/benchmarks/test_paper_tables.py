@@ -5,15 +5,15 @@ import nsmodel
 from benchmarks import papers
 
 
-@pytest.mark.parametrize(("name", "limit", "printed"), [("kojima_shindo", 1e-16, 54), ("tridiagonal", 1e-13, 9)])
-def test_suns_stopping_rule_gives_his_counts(name, limit, printed):
-    # His last digits decided some ties of the line search, each of which moves the count by one or so.
+@pytest.mark.parametrize(("name", "limit", "published"), [("kojima_shindo", 1e-16, 54), ("tridiagonal", 1e-13, 9)])
+def test_suns_stopping_rule_gives_his_counts(name, limit, published):
+    # Rounding decided some ties in Sun's line search, and each tie changes the count by about one.
     iterations, _ = papers.until_suns_rule(papers.problem_of(name), limit, "projection", direction="NPC1")
-    assert iterations == pytest.approx(printed, rel=0.1)
+    assert iterations == pytest.approx(published, rel=0.1)
 
 
 @pytest.mark.parametrize(("name", "arguments"), [("kojima_shindo", {}), ("ahn", {"size": 50, "upper": 1})])
-def test_the_last_digit_does_not_decide_our_counts(name, arguments):
+def test_rounding_does_not_change_our_counts(name, arguments):
     problem, random = papers.problem_of(name, **arguments), np.random.default_rng(0)
 
     def jittered(x):
@@ -23,7 +23,7 @@ def test_the_last_digit_does_not_decide_our_counts(name, arguments):
     assert len({papers.until_suns_rule(each, 1e-16, "projection") for each in (problem, noisy, noisy, noisy)}) == 1
 
 
-def test_a_table_sets_our_count_beside_the_printed_one():
+def test_a_table_shows_our_count_and_the_published_one():
     _, kojima_shindo = (table for _, table in papers.sun_newton())
     assert [kojima_shindo[6, column] for column in kojima_shindo.columns[1:]] == ["3* (3*)", "4* (4*)", "2 (2)"]
 
@@ -37,6 +37,6 @@ def test_table_6_5_fits_a_discount_factor_of_one():
     def equal_counts(discount):
         table = papers.by_norm("hansen_koopmans", papers.WANG_MA_LI["6.5", "hansen_koopmans"], discount=discount)
         cells = [table[start, column].split() for start in range(1, 5) for column in table.columns[1:]]
-        return sum(f"({ours})" == printed for ours, printed in cells)
+        return sum(f"({ours})" == published for ours, published in cells)
 
     assert equal_counts(0.7) < 8 < equal_counts(1)

@@ -1,4 +1,4 @@
-"""Each example against a closed form, or against a formulation that shares no code with it."""
+"""Check each example against a closed form, or against a formulation that shares no code with it."""
 
 import math
 
@@ -82,7 +82,7 @@ def test_shared_total_does_not_fill_the_linear_system():
 
 def test_river_basin_equals_its_hand_derived_conditions():
     linear, quadratic = np.array(list(river_basin.COST.values())).T
-    pollution = np.array([[row[i] * river_basin.EMISSION[i] for i in row] for row in river_basin.REACHING.values()])
+    pollution = np.array([[row[i] * river_basin.EMISSION[i] for i in row] for row in river_basin.TRANSFER.values()])
     matrix = np.block([[0.01 + np.diag(0.01 + 2 * quadratic), pollution.T], [-pollution, np.zeros((2, 2))]])
     by_hand = nsmodel.solve(nsmodel.LCP(matrix, np.r_[linear - 3, 100, 100]), tol=1e-9)
     m = equilibrium("river_basin")
@@ -128,8 +128,8 @@ def test_braess_paradox(bypass, time, solver):
 def test_american_put_against_a_binomial_tree():
     steps = 1000
     up, growth = math.exp(0.2 / math.sqrt(steps)), math.exp(0.05 / steps)
-    chance, worth = (growth - 1 / up) / (up - 1 / up), np.zeros(steps + 2)
+    probability, worth = (growth - 1 / up) / (up - 1 / up), np.zeros(steps + 2)
     for step in range(steps, -1, -1):
-        held = (chance * worth[1:] + (1 - chance) * worth[:-1]) / growth
+        held = (probability * worth[1:] + (1 - probability) * worth[:-1]) / growth
         worth = np.maximum(held, 100 - 100 * up ** np.arange(-step, step + 1, 2))
     assert equilibrium("american_put", steps=80, points=50).worth[80, 0].value == pytest.approx(worth[0], abs=0.04)
