@@ -13,12 +13,12 @@ from pyomo.mpec import Complementarity
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.ampl.data.entities import Constraint, Entity, Objective, Parameter, Set, Variable
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
-from nsmodel.translators.ampl.data.evaluation.forecast import every_member, refuse_too_much
 from nsmodel.translators.ampl.data.evaluation.lookup import Unwinder
+from nsmodel.translators.ampl.data.evaluation.workload import every_member, refuse_too_much
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Env, Invalid, Key, as_member, as_text, subscripted
 from nsmodel.translators.ampl.model import pairs
-from nsmodel.translators.ampl.model.editable import editable_parameters, is_traceable
+from nsmodel.translators.ampl.model.mutability import editable_parameters, is_traceable
 from nsmodel.translators.ampl.model.terms import Terms, extreme, is_number, relation, total
 from nsmodel.translators.text import Position
 

@@ -14,7 +14,7 @@ from nsmodel.translators.ampl.data.evaluation.lookup import NoSuchMember
 from nsmodel.translators.ampl.data.functions import FUNCTIONS
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Env, Key
-from nsmodel.translators.ampl.model.editable import SYMBOLIC_FUNCTIONS, symbolic_parts
+from nsmodel.translators.ampl.model.mutability import SYMBOLIC_FUNCTIONS, symbolic_parts
 from nsmodel.translators.text import Position
 
 

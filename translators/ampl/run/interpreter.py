@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
-from nsmodel.translators.ampl.data.evaluation.forecast import every_member, refuse_too_much
+from nsmodel.translators.ampl.data.evaluation.workload import every_member, refuse_too_much
 from nsmodel.translators.ampl.data.formats import sprintf
 from nsmodel.translators.ampl.data.values import Env, Invalid, as_datum, as_text, subscripted
 from nsmodel.translators.ampl.data.workspace import DEFAULT_OPTIONS, Workspace

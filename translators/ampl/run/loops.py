@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.ampl.data.entities import Entity, mentioned
-from nsmodel.translators.ampl.data.evaluation.forecast import MOST_VISITS
 from nsmodel.translators.ampl.data.evaluation.iteration import SetEvaluator
+from nsmodel.translators.ampl.data.evaluation.workload import MOST_VISITS
 from nsmodel.translators.ampl.data.tree import Dummy, Node
 from nsmodel.translators.ampl.data.values import Env
 from nsmodel.translators.ampl.data.workspace import is_volatile, with_dependents

@@ -10,12 +10,12 @@ from pyomo.core import maximize
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.ampl.data.entities import Constraint, Entity, Objective, Variable
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
-from nsmodel.translators.ampl.data.evaluation.forecast import Work, refuse_too_much
+from nsmodel.translators.ampl.data.evaluation.workload import Work, refuse_too_much
 from nsmodel.translators.ampl.data.functions import FUNCTIONS
 from nsmodel.translators.ampl.data.values import Env, as_text, member_text
 from nsmodel.translators.ampl.data.workspace import Workspace
 from nsmodel.translators.ampl.model.builder import Builder, build
-from nsmodel.translators.ampl.model.editable import used_entities
+from nsmodel.translators.ampl.model.mutability import used_entities
 from nsmodel.translators.ampl.run.options import solver_options
 from nsmodel.translators.collector import collection_paused
 from nsmodel.translators.script import Host, Outcome, Request

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 from nsmodel.core.errors import ReadError, counted
-from nsmodel.translators.ampl.data import generic
+from nsmodel.translators.ampl.data import generic_names
 from nsmodel.translators.ampl.data.entities import Entity, Objective, Parameter, Set, Variable
 from nsmodel.translators.ampl.data.functions import FUNCTIONS, OF_A_DUMMY
 from nsmodel.translators.ampl.data.sets import PREDEFINED
@@ -195,7 +195,7 @@ class Expressions:
         if scanner.text in self.dummies:
             return Node("dummy", at, detail=self.dummies[scanner.advance()])
         self.deepen(1)
-        if scanner.text in self.space.entities or scanner.text in generic.NAMES:
+        if scanner.text in self.space.entities or scanner.text in generic_names.NAMES:
             node = self.reference()
         else:
             node = self._word(at) if scanner.kind == "name" else self._marked(at)
@@ -206,7 +206,7 @@ class Expressions:
         """An entity with its subscripts and suffix. One that lacks its subscripts is of the kind `whole`."""
         scanner, at = self.scanner, self.scanner.here()
         name = scanner.name()
-        entity = self.space.entities.get(name) or generic.entity(name, at)
+        entity = self.space.entities.get(name) or generic_names.entity(name, at)
         if entity is None:
             raise undefined(name, at, self.space)
         subscripts, suffix = self.subscripts(), None
@@ -326,8 +326,8 @@ class Expressions:
         if len(subscripts) != (arity := over.dimension or 0 if over else 0):
             raise at.error(f"{problem} takes {counted(arity, 'subscript')}, not {len(subscripts)}.")
         self.scanner.expect(".")
-        if self.scanner.text not in generic.OUTCOMES:
-            raise self.scanner.unexpected(f"a suffix of a problem ({', '.join(generic.OUTCOMES)})")
+        if self.scanner.text not in generic_names.OUTCOMES:
+            raise self.scanner.unexpected(f"a suffix of a problem ({', '.join(generic_names.OUTCOMES)})")
         return Node("outcome", at, subscripts, (problem, self.scanner.advance()))
 
     def _if(self, at: Position) -> Node:

@@ -13,7 +13,7 @@ from nsmodel.translators.ampl.data.evaluation.iteration import SetEvaluator
 from nsmodel.translators.ampl.data.evaluation.lookup import Lookup, NoSuchMember
 from nsmodel.translators.ampl.data.evaluation.suffixes import Place, Suffixes
 from nsmodel.translators.ampl.data.functions import FUNCTIONS, RANDOM, UNREPEATABLE
-from nsmodel.translators.ampl.data.generic import outcome
+from nsmodel.translators.ampl.data.generic_names import outcome
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Env, Invalid, Key, as_text, quoted
 from nsmodel.translators.ampl.data.workspace import Workspace

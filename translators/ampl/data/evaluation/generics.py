@@ -6,7 +6,7 @@ from typing import Any
 from nsmodel.translators.ampl.data.entities import Constraint, Entity, Objective, Variable
 from nsmodel.translators.ampl.data.evaluation.lookup import Lookup
 from nsmodel.translators.ampl.data.evaluation.suffixes import Place, Suffixes
-from nsmodel.translators.ampl.data.generic import BEFORE_A_SOLVE, CLOCKS, COUNTS, LABELS, SOLVE_TIMES, SYNONYMS
+from nsmodel.translators.ampl.data.generic_names import BEFORE_A_SOLVE, CLOCKS, COUNTS, LABELS, SOLVE_TIMES, SYNONYMS
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Key, subscripted
 from nsmodel.translators.ampl.data.workspace import Workspace

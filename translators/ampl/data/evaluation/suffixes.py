@@ -7,7 +7,7 @@ from nsmodel.translators.ampl.data.entities import Constraint, Entity, Objective
 from nsmodel.translators.ampl.data.evaluation.iteration import SetEvaluator
 from nsmodel.translators.ampl.data.evaluation.lookup import Lookup
 from nsmodel.translators.ampl.data.evaluation.scalars import Scalars
-from nsmodel.translators.ampl.data.generic import OUTCOMES, outcome
+from nsmodel.translators.ampl.data.generic_names import OUTCOMES, outcome
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Env, Key
 from nsmodel.translators.ampl.data.workspace import Workspace
