@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.core import Any as AnyIndex
-from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Suffix, Var, expr, maximize, minimize
+from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Suffix, Var, maximize, minimize
 from pyomo.mpec import Complementarity, complements
 
 from nsmodel.core.errors import ReadError, counted
+from nsmodel.translators.algebra import nodes
 from nsmodel.translators.collector import collection_paused
 from nsmodel.translators.nl.auxiliaries import Auxiliary, auxiliaries
 from nsmodel.translators.nl.names import declare, read_names
-from nsmodel.translators.nl.operators import total, with_linear_part
+from nsmodel.translators.nl.operators import with_linear_part
 from nsmodel.translators.nl.scanner import Header, open_file
 from nsmodel.translators.nl.segments import BOTH_BOUNDS, LOWER_BOUND, NO_BOUND, Pairing, Range, Segments
 from nsmodel.translators.nl.values import values
@@ -125,8 +126,8 @@ class Stub:
         number, equation, right_side = auxiliary
         terms, part = dict(self._segments.row_terms[equation]), self._segments.row_parts[equation]
         sign = terms.pop(number)
-        rest = total(self._body(part, terms), -right_side)
-        self._eliminated[number] = body = expr.NegationExpression((rest,)) if sign > 0 else rest
+        rest = nodes.add(self._body(part, terms), -right_side)
+        self._eliminated[number] = body = nodes.negate(rest) if sign > 0 else rest
         del self.variables[number].parent_component()[self._variable_names[number].index]
         return body
 
@@ -168,17 +169,17 @@ class Stub:
 def _condition(body: Any, sides: int) -> Any:
     """The variable's bounds may be more than the pair's own, so the row keeps the sign that the file gives it."""
     if sides == NO_BOUND:
-        return expr.EqualityExpression((body, 0.0))
+        return nodes.relation(body, "=", 0.0)
     if sides == BOTH_BOUNDS:
         return body
-    return expr.InequalityExpression((0.0, body) if sides == LOWER_BOUND else (body, 0.0), False)
+    return nodes.relation(body, ">=" if sides == LOWER_BOUND else "<=", 0.0)
 
 
 def _relation(body: Any, limits: Range) -> Any:
     if limits.lower == limits.upper:
-        return expr.EqualityExpression((body, limits.lower))
+        return nodes.relation(body, "=", limits.lower)
     if limits.lower == -math.inf:
-        return expr.InequalityExpression((body, limits.upper), False)
+        return nodes.relation(body, "<=", limits.upper)
     if limits.upper == math.inf:
-        return expr.InequalityExpression((limits.lower, body), False)
-    return expr.RangedExpression((limits.lower, body, limits.upper), False)
+        return nodes.relation(body, ">=", limits.lower)
+    return nodes.between(limits.lower, body, limits.upper)

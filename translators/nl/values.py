@@ -14,7 +14,6 @@ from pyomo.core import expr
 _RULES: dict[type, Callable[..., Any]] = {
     expr.SumExpression: lambda *terms: sum(terms),
     expr.ProductExpression: operator.mul,
-    expr.MonomialTermExpression: operator.mul,
     expr.DivisionExpression: operator.truediv,
     expr.PowExpression: math.pow,
     expr.NegationExpression: operator.neg,
@@ -59,7 +58,8 @@ def _applied(node: Any, arguments: list[float]) -> float:
     if isinstance(node, expr.InequalityExpression):
         rule: Callable[..., Any] = operator.lt if node.strict else operator.le
     else:
-        rule = _RULES.get(type(node)) or getattr(math, node.getname())
+        # The base classes are searched too, since an expression without variables has a subclass of its own.
+        rule = next(filter(None, map(_RULES.get, type(node).__mro__)), None) or getattr(math, node.getname())
     try:
         return float(rule(*arguments))
     except (ArithmeticError, ValueError):

@@ -185,6 +185,7 @@ EXPRESSIONS = {
     "o58 v0 n1": lambda x, y: math.trunc(10 * x) / 10,
     "o60 3 v0 v1 n2.5": lambda x, y: (x == y) + (x == 2.5),
     "o64 3 n-1 n-1 n0.5 n2 n3 v0": lambda x, y: -1.5 - x if x < -1 else x / 2 if x < 2 else 3 * x - 5,
+    "o0 v0 o64 2 n2 n0 n3 o48 n1 n1": lambda x, y: x + 3 * math.pi / 4,
     "o76 v0 n3": lambda x, y: x**3,
     "o77 v0": lambda x, y: x * x,
     "o78 n2 v0": lambda x, y: 2**x,

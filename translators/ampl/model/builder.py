@@ -6,11 +6,13 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core.expr import EqualityExpression, RangedExpression
+from pyomo.core.expr import EqualityExpression
 from pyomo.core.expr.numvalue import is_fixed
 from pyomo.mpec import Complementarity
 
 from nsmodel.core.errors import ReadError
+from nsmodel.translators.algebra.expressions import extremum, is_number, total
+from nsmodel.translators.algebra.nodes import between, relation
 from nsmodel.translators.ampl.data.entities import Constraint, Entity, Objective, Parameter, Set, Variable
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
 from nsmodel.translators.ampl.data.evaluation.lookup import Unwinder
@@ -19,7 +21,7 @@ from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Env, Invalid, Key, as_member, as_text, subscripted
 from nsmodel.translators.ampl.model import pairs
 from nsmodel.translators.ampl.model.mutability import editable_parameters, is_traceable
-from nsmodel.translators.ampl.model.terms import Terms, extreme, is_number, relation, total
+from nsmodel.translators.ampl.model.terms import Terms
 from nsmodel.translators.text import Position
 
 _SUFFIXES = ("dual", "rc")
@@ -227,7 +229,7 @@ class Builder:
         terms = [self._terms.term(node, env) for word, node in entity.restrictions if word == sign]
         if "binary" in entity.flags:
             terms.append(float(sign == "<="))
-        bound = extreme("max" if sign == ">=" else "min", terms)
+        bound = extremum("max" if sign == ">=" else "min", terms)
         return None if is_number(bound) and math.isinf(bound) else bound
 
     def _take_as_bounds(self, inequality: Any) -> None:
@@ -241,9 +243,9 @@ class Builder:
             return
         self.limits[id(variable)] = new
         if new[0] > old[0]:
-            variable.lower = lower if variable.lower is None else extreme("max", [variable.lower, lower])
+            variable.lower = lower if variable.lower is None else extremum("max", [variable.lower, lower])
         if new[1] < old[1]:
-            variable.upper = upper if variable.upper is None else extreme("min", [variable.upper, upper])
+            variable.upper = upper if variable.upper is None else extremum("min", [variable.upper, upper])
         if new[0] == new[1]:
             self._pinned.append(variable)
 
@@ -298,7 +300,7 @@ class Builder:
             return self._terms.term(node, env)
         terms, sign = [self._terms.term(operand, env) for operand in node.args], node.detail[0]
         if len(terms) == 3:
-            return RangedExpression(tuple(terms if sign == "<=" else terms[::-1]), (False, False))
+            return between(*(terms if sign == "<=" else terms[::-1]))
         left, right = terms if sign == "=" else self._terms.without_infinite_terms(node, env) or terms
         if has_dual and node.args[1].varies and not (is_number(left) and math.isinf(left)):
             # AMPL's dual belongs to a constant on the right.

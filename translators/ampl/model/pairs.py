@@ -5,14 +5,15 @@ AMPL the pair must hold as written in both cases, so such a pair gets constraint
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from pyomo.core import Constraint, value
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 
-from nsmodel.translators.ampl.model.terms import extreme, is_datum, is_number, relation
+from nsmodel.translators.algebra.expressions import extremum, is_constant, is_number, variables_in
+from nsmodel.translators.algebra.nodes import relation
 
 _RELATIONS = (EqualityExpression, InequalityExpression, RangedExpression)
 _ROUNDING = 1e-12
@@ -55,7 +56,7 @@ def square_up(pairs: list[Pair], equations: list[Any], pinned: list[Any], has_ob
         (variable, level)
         for each in equations
         for variable, level in (each.args, each.args[::-1])
-        if id(variable) in paired and _is_variable(variable) and not variable.fixed and is_datum(level)
+        if id(variable) in paired and _is_variable(variable) and not variable.fixed and is_constant(level)
     ]
     for variable, level in numeraires[: max(-spare(), 0)] if numeraires else ():
         lower, upper = variable.bounds
@@ -83,8 +84,8 @@ def _spare_unknowns(pairs: list[Pair], equations: list[Any], pinned: list[Any]) 
     rows = [side for each in pairs for side in each.sides[: 1 if _is_equation(each) else 2]]
     ignored = set(map(id, pinned))
     conditions = sum(not _is_dropped(each) for each in pairs)
-    conditions += sum(any(key not in ignored for key in _unknowns([equation])) for equation in equations)
-    return len(set(_unknowns([*rows, *equations])) - ignored) - conditions
+    conditions += sum(not _unknowns([equation]) <= ignored for equation in equations)
+    return len(_unknowns([*rows, *equations]) - ignored) - conditions
 
 
 def _operands(side: Any) -> tuple[Any, ...]:
@@ -106,11 +107,11 @@ def _is_equation(each: Pair) -> bool:
 def _is_settled(side: Any) -> bool:
     """Whether it only bounds a fixed variable."""
     operands = _operands(side)
-    return any(map(_is_fixed, operands)) and all(_is_fixed(term) or is_datum(term) for term in operands)
+    return any(map(_is_fixed, operands)) and all(_is_fixed(term) or is_constant(term) for term in operands)
 
 
 def _bounds_a_free_variable(side: Any) -> bool:
-    open_ones = [term for term in _operands(side) if not (_is_fixed(term) or is_datum(term))]
+    open_ones = [term for term in _operands(side) if not (_is_fixed(term) or is_constant(term))]
     return len(open_ones) == 1 and _is_variable(open_ones[0])
 
 
@@ -127,9 +128,9 @@ def limits(side: Any) -> tuple[Any, Any, Any]:
     if isinstance(side, RangedExpression):
         return side.args
     small, large = side.args
-    if is_datum(small) or (_is_fixed(small) and not is_datum(large)):
+    if is_constant(small) or (_is_fixed(small) and not is_constant(large)):
         return small, large, math.inf
-    return (-math.inf, small, large) if is_datum(large) or _is_fixed(large) else (0.0, large - small, math.inf)
+    return (-math.inf, small, large) if is_constant(large) or _is_fixed(large) else (0.0, large - small, math.inf)
 
 
 def _may_be_loosened(each: Pair) -> bool:
@@ -154,7 +155,7 @@ def _may_be_loosened(each: Pair) -> bool:
 
 def _slack(small: Any, large: Any) -> Any:
     """By how much `small <= large` holds."""
-    endless = (is_datum(small) and value(small) == -math.inf) or (is_datum(large) and value(large) == math.inf)
+    endless = (is_constant(small) and value(small) == -math.inf) or (is_constant(large) and value(large) == math.inf)
     return math.inf if endless else large - small
 
 
@@ -164,9 +165,9 @@ def _residual(each: Pair) -> Any:
     if _is_equation(each):
         return one.args[0] - one.args[1]
     if isinstance(one, InequalityExpression):
-        return extreme("min", [_slack(*one.args), _slack(*other.args)])
+        return extremum("min", [_slack(*one.args), _slack(*other.args)])
     lower, body, upper = one.args
-    return extreme("min", [_slack(lower, body), extreme("max", [other, -_slack(body, upper)])])
+    return extremum("min", [_slack(lower, body), extremum("max", [other, -_slack(body, upper)])])
 
 
 def _equation(each: Pair) -> Any:
@@ -180,15 +181,6 @@ def _equation(each: Pair) -> Any:
     return _slack(*row.args) if value(settled.args[0]) < value(settled.args[1]) and not _is_settled(row) else None
 
 
-def _unknowns(expressions: Iterable[Any]) -> Iterator[int]:
-    """The ids of the free variables. Unlike Pyomo's own search, it goes through a shared expression only once."""
-    seen, pending = set(), list(expressions)
-    while pending:
-        node = pending.pop()
-        if isinstance(node, float | int) or id(node) in seen:
-            continue
-        seen.add(id(node))
-        if node.is_expression_type():
-            pending += node.args
-        elif node.is_variable_type() and not node.fixed:
-            yield id(node)
+def _unknowns(expressions: Iterable[Any]) -> set[int]:
+    """Return the ids of the variables that are not fixed."""
+    return {id(variable) for variable in variables_in(expressions) if not variable.fixed}

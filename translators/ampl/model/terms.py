@@ -5,9 +5,19 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from pyomo.core import expr, value
-from pyomo.core.expr import numeric_expr
 
 from nsmodel.core.errors import ReadError
+from nsmodel.translators.algebra import nodes
+from nsmodel.translators.algebra.expressions import (
+    atan2,
+    extremum,
+    if_zero,
+    is_number,
+    long_product,
+    piecewise_linear,
+    times,
+    total,
+)
 from nsmodel.translators.ampl.data.entities import Entity
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
 from nsmodel.translators.ampl.data.evaluation.lookup import NoSuchMember
@@ -16,56 +26,6 @@ from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Env, Key
 from nsmodel.translators.ampl.model.mutability import SYMBOLIC_FUNCTIONS, symbolic_parts
 from nsmodel.translators.text import Position
-
-
-def is_number(term: Any) -> bool:
-    return term.__class__ is float
-
-
-def is_datum(term: Any) -> bool:
-    """Whether it is a number, or an expression of parameters alone."""
-    return term.__class__ is float or not term.is_potentially_variable()
-
-
-def total(terms: Iterable[Any]) -> Any:
-    """The sum, with its numbers added up."""
-    constant, rest = 0.0, []
-    for term in terms:
-        if term.__class__ is float:
-            constant += term
-        else:
-            rest.append(term)
-    if constant or not rest:
-        rest.append(constant)
-    if len(rest) == 1:
-        return rest[0]
-    return (numeric_expr.NPV_SumExpression if all(map(is_datum, rest)) else expr.SumExpression)(rest)
-
-
-def times(left: Any, right: Any) -> Any:
-    """The product. A factor of 0 or 1 is applied at once."""
-    for number, other in ((left, right), (right, left)):
-        if number.__class__ is float and other.__class__ is not float and number in (0, 1):
-            return other if number else 0.0
-    return left * right
-
-
-def extreme(name: str, terms: list[Any]) -> Any:
-    """The `min` or `max` of the terms."""
-    limit = FUNCTIONS[name].apply(*filter(is_number, terms))
-    rest = [term for term in terms if not is_number(term)]
-    if not rest or limit != FUNCTIONS[name].apply():
-        rest.append(limit)
-    kind = f"{'NPV_' * all(map(is_datum, rest))}{name.title()}Expression"
-    return rest[0] if len(rest) == 1 else getattr(numeric_expr, kind)(tuple(rest))
-
-
-def relation(left: Any, sign: str, right: Any) -> Any:
-    """Built by hand, as Python would settle a comparison of two numbers at once."""
-    if sign in ("=", "<>"):
-        equality = expr.EqualityExpression((left, right))
-        return equality if sign == "=" else expr.NotExpression((equality,))
-    return expr.InequalityExpression((left, right) if "<" in sign else (right, left), "=" not in sign)
 
 
 class Terms:
@@ -151,7 +111,7 @@ class Terms:
             elif not is_number(product) or product:
                 product = product / factor
         for switch in switches:
-            product = product if is_number(product) else expr.Expr_if(relation(switch, "=", 0.0), 0.0, product)
+            product = product if is_number(product) else if_zero(switch, 0.0, product)
         return product
 
     def _is_zero_for_now(self, node: Node, term: Any, env: Env) -> bool:
@@ -178,12 +138,9 @@ class Terms:
         if name in ("exists", "forall"):
             return self._truth(node, env)
         terms = [self.term(operand, env) for _ in self._evaluator.sets.each(over, env)]
-        if name != "prod":
-            return total(terms) if name == "sum" else extreme(name, terms)
-        # By halves, so that the tree stays shallow enough to copy and pickle.
-        while len(terms) > 1:
-            terms = [*map(times, terms[::2], terms[1::2]), *terms[len(terms) // 2 * 2 :]]
-        return terms[0] if terms else 1.0
+        if name in ("min", "max"):
+            return extremum(name, terms)
+        return total(terms) if name == "sum" else long_product(terms)
 
     def _call(self, node: Node, env: Env) -> Any:
         name = node.detail
@@ -193,18 +150,18 @@ class Terms:
         if all(map(is_number, terms)):
             return float(FUNCTIONS[name].apply(*terms))
         if name in ("min", "max"):
-            return extreme(name, terms)
+            return extremum(name, terms)
         if len(terms) == 1:
             return abs(terms[0]) if name == "abs" else getattr(expr, name)(terms[0])
         left, right = terms
         if name == "less":
-            return extreme("max", [left - right, 0.0])
+            return extremum("max", [left - right, 0.0])
         if name == "atan2":
-            return _atan2(left, right)
+            return atan2(left, right)
         if is_number(right) and right in (0, 1):
             return left if right else 1.0
         if node.varies and self._is_zero_for_now(node.args[1], right, env):
-            return expr.Expr_if(relation(right, "=", 0.0), 1.0, left**right)
+            return if_zero(right, 1.0, left**right)
         return left**right
 
     def _if(self, node: Node, env: Env) -> Any:
@@ -218,7 +175,7 @@ class Terms:
                 cases.append((condition, self.term(branch, env)))
         term = self.term(last, env)
         for condition, chosen in reversed(cases):
-            term = expr.Expr_ifExpression((condition, chosen, term))
+            term = nodes.if_then_else(condition, chosen, term)
         return term
 
     def _condition(self, node: Node, env: Env) -> Any:
@@ -227,7 +184,7 @@ class Terms:
             return bool(self._evaluator.number(node, env))
         if node.kind == "not":
             inner = self._condition(node.args[0], env)
-            return not inner if isinstance(inner, bool) else expr.NotExpression((inner,))
+            return not inner if isinstance(inner, bool) else nodes.logical_not(inner)
         if node.kind in ("and", "or"):
             return _joined(node.kind == "and", (self._condition(operand, env) for operand in node.args))
         if node.kind == "iterated" and node.detail in ("exists", "forall"):
@@ -235,19 +192,18 @@ class Terms:
             conditions = (self._condition(operand, env) for _ in self._evaluator.sets.each(over, env))
             return _joined(node.detail == "forall", conditions)
         if node.kind != "compare":
-            return relation(self.term(node, env), "<>", 0.0)
+            return nodes.relation(self.term(node, env), "<>", 0.0)
         terms = [self.term(operand, env) for operand in node.args]
-        return _joined(True, map(relation, terms, node.detail, terms[1:]))
+        return _joined(True, map(nodes.relation, terms, node.detail, terms[1:]))
 
     def _truth(self, node: Node, env: Env) -> Any:
         """A condition as the number 1 or 0."""
         condition = self._condition(node, env)
-        return float(condition) if isinstance(condition, bool) else expr.Expr_ifExpression((condition, 1.0, 0.0))
+        return float(condition) if isinstance(condition, bool) else nodes.indicator(condition)
 
     def _piecewise(self, node: Node, env: Env) -> Any:
         (slope, changes), x = self._evaluator.hinges(node, env), self.term(node.args[2], env)
-        bends = [times(float(change), extreme("max", [x - point, 0.0]) - max(-point, 0.0)) for point, change in changes]
-        return total([times(float(slope), x), *bends])
+        return piecewise_linear(x, float(slope), [(float(point), float(change)) for point, change in changes])
 
     def _to_come(self, node: Node, env: Env) -> Any:
         return total(
@@ -275,16 +231,7 @@ def _joined(needs_all: bool, conditions: Iterable[Any]) -> Any:
             open_ones.append(condition)
     if len(open_ones) <= 1:
         return open_ones[0] if open_ones else needs_all
-    return (expr.AndExpression if needs_all else expr.OrExpression)(open_ones)
-
-
-def _atan2(y: Any, x: Any) -> Any:
-    """By the tangent of half the angle, in whichever of its two forms does not cancel."""
-    radius = expr.sqrt(x * x + y * y)
-    if is_number(y) and y == 0:
-        return expr.Expr_if(x < 0, math.pi, 0.0)
-    left_half = expr.Expr_if(y == 0, math.pi, 2 * expr.atan((radius - x) / y))
-    return expr.Expr_if(x > 0, 2 * expr.atan(y / (radius + x)), left_half)
+    return (nodes.logical_and if needs_all else nodes.logical_or)(*open_ones)
 
 
 _KINDS: dict[str, Callable[[Terms, Node, Env], Any]] = {

@@ -11,7 +11,7 @@ from nsmodel.translators.ampl.data.values import Env, Invalid, as_datum, as_text
 from nsmodel.translators.ampl.data.workspace import DEFAULT_OPTIONS, Workspace
 from nsmodel.translators.ampl.run import assignment, solving
 from nsmodel.translators.ampl.run.display import display, shown
-from nsmodel.translators.ampl.run.loops import least_passes
+from nsmodel.translators.ampl.run.loops import check_loop_passes
 from nsmodel.translators.ampl.syntax.commands import Command
 from nsmodel.translators.ampl.syntax.data_statements import DataReader
 from nsmodel.translators.ampl.syntax.scanner import Scanner
@@ -91,8 +91,8 @@ class Interpreter:
                 ],
                 env,
             )
-        elif command.kind == "for" and least_passes(self._evaluator.sets, command, env) > limits.SET_SIZE:
-            raise command.at.error(f"These loops would make more passes than the limit of {limits.SET_SIZE:,}.")
+        elif command.kind == "for":
+            check_loop_passes(self._evaluator.sets, command, env)
         self._evaluator.sets.steps = 0
 
     def _block(self, command: Command, env: Env) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from nsmodel.core.errors import ReadError
+from nsmodel.translators.algebra.work import LimitExceeded, WorkEstimate
 from nsmodel.translators.ampl.data.entities import Entity, mentioned
 from nsmodel.translators.ampl.data.evaluation.iteration import SetEvaluator
-from nsmodel.translators.ampl.data.evaluation.workload import MOST_VISITS
 from nsmodel.translators.ampl.data.tree import Dummy, Node
-from nsmodel.translators.ampl.data.values import Env
+from nsmodel.translators.ampl.data.values import Env, Key
 from nsmodel.translators.ampl.data.workspace import is_volatile, with_dependents
 from nsmodel.translators.ampl.syntax.commands import Command
 from nsmodel.translators.text import limits
@@ -22,22 +22,24 @@ _PREDICTABLE = frozenset(
 """The commands that cannot cut a pass short, and of which only `let` changes a set or a parameter."""
 
 
-def least_passes(sets: SetEvaluator, loop: Command, env: Env) -> float:
-    """A lower bound on the passes of a `for` loop and of those inside it. It is 0 if the loop may end early."""
+def check_loop_passes(sets: SetEvaluator, loop: Command, env: Env) -> None:
+    """Raise a ReadError if a `for` loop and the loops inside it are certain to exceed the limit on passes."""
     commands = list(_inside(loop))
     if any(command.kind not in _PREDICTABLE for command in commands):
-        return 0
+        return
     targets = [command.args[0] for command in commands if command.kind == "let"]
     assigned = with_dependents(target.detail for target in targets if target.kind == "reference")
-    # A fault in a set is left for the loop to meet when it gets there.
-    with suppress(ReadError):
-        return _Passes(sets, assigned).count(loop, env)
-    return 0
+    try:
+        # An error in a set is reported when the loop reaches it.
+        with suppress(ReadError):
+            _PassCounter(sets, assigned).count(loop, env)
+    except LimitExceeded:
+        raise loop.at.error(f"These loops would make more passes than the limit of {limits.SET_SIZE:,}.") from None
 
 
-class _Passes:
+class _PassCounter:
     def __init__(self, sets: SetEvaluator, assigned: set[Entity]) -> None:
-        self._sets, self._assigned, self._visits = sets, assigned, 0
+        self._sets, self._assigned, self._estimate = sets, assigned, WorkEstimate(limits.SET_SIZE)
 
     def count(self, loop: Command, env: Env) -> float:
         assert loop.over is not None
@@ -46,15 +48,13 @@ class _Passes:
         members, dummies = self._sets.finite(loop.over, env), loop.over.detail.dummies
         inner = list(self._certain_loops(loop))
         used = {dummy for each in _inside(loop) if each.kind == "for" for dummy in _free_dummies(each)}
-        if not (inner and members.size and used.intersection(dummies)):
-            return members.size and members.size * (1 + sum(self.count(each, env) for each in inner))
-        passes = members.size
-        for key in members:
-            self._visits += 1
-            if self._visits > MOST_VISITS or passes > limits.SET_SIZE:
-                break
-            passes += sum(self.count(each, env | dict(zip(dummies, key, strict=True))) for each in inner)
-        return passes
+        if not (inner and used.intersection(dummies)):
+            return self._estimate.uniform_loop(members.size, lambda: sum(self.count(each, env) for each in inner))
+
+        def count_pass(key: Key) -> float:
+            return sum(self.count(each, env | dict(zip(dummies, key, strict=True))) for each in inner)
+
+        return self._estimate.enumerated_loop(members.size, members, count_pass)
 
     def _certain_loops(self, command: Command) -> Iterator[Command]:
         """The `for` loops that each pass runs, over sets that no pass changes."""

@@ -8,10 +8,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from pyomo.core import expr
-from pyomo.core.expr.numeric_expr import MonomialTermExpression, NPV_SumExpression
-
 from nsmodel.core.errors import ReadError
+from nsmodel.translators.algebra.expressions import if_zero, is_constant, long_product, sum_of
+from nsmodel.translators.algebra.nodes import monomial
 from nsmodel.translators.gams.data.domains import is_sparse
 from nsmodel.translators.gams.data.evaluation import Evaluator
 from nsmodel.translators.gams.data.functions import FUNCTIONS, REAL_POWERS, REDUCTIONS
@@ -70,10 +69,6 @@ def evaluated(function: Any) -> float:
 def _is_absent(term: Term) -> bool:
     value = value_of(term)
     return value is not None and not value
-
-
-def _has_variables(term: Term) -> bool:
-    return not isinstance(term, float) and expression_of(term).is_potentially_variable()
 
 
 class Algebra:
@@ -166,7 +161,7 @@ class Algebra:
     def _multiple(self, factor: float, node: Expression) -> Builder:
         """A number times a variable: the commonest term, which needs none of a product's care for zeros."""
         variable = self.compile(node)
-        return lambda: 0.0 if (found := variable()).__class__ is float else MonomialTermExpression((factor, found))
+        return lambda: 0.0 if (found := variable()).__class__ is float else monomial(factor, found)
 
     def _parameter(self, node: Reference) -> Builder:
         symbol, key_of, components = node.symbol, self._evaluator.key(node.indices), self._components
@@ -217,23 +212,18 @@ class Algebra:
             return terms[0]
         constant, total, parts, varies = 0.0, 0.0, [], False
         for term in terms:
-            if isinstance(term, float):
-                constant = added(constant, term)
-            elif term.__class__ is Known:
+            if term.__class__ is Known:
                 total += term.value
                 parts.append(term.expression)
+            elif isinstance(term, float):
+                constant = added(constant, term)
             else:
                 varies = True
                 parts.append(term)
         if not parts or not math.isfinite(constant):
             return _available(constant, "a result")
-        if constant != 0:
-            parts.append(constant)
-        if varies:
-            return parts[0] if len(parts) == 1 else expr.SumExpression(parts)
-        has_variables = any(not isinstance(part, float) and part.is_potentially_variable() for part in parts)
-        whole = parts[0] if len(parts) == 1 else (expr.SumExpression if has_variables else NPV_SumExpression)(parts)
-        return self._known(whole, total + constant)
+        whole = sum_of(parts, constant)
+        return whole if varies else self._known(whole, total + constant)
 
     def _multiply(self, factors: list[tuple[bool, Builder]]) -> Term:
         first_seen, hazards = len(self.seen), self._hazards
@@ -249,12 +239,13 @@ class Algebra:
                     raise
                 undefined = undefined or error
                 continue
-            if is_divisor and value_of(term) == 0:
+            value = value_of(term)
+            if is_divisor and value == 0:
                 raise ZeroDivisionError
-            if _is_absent(term):
+            if value is not None and not value:
                 zeros.append(term)
                 is_void = is_void or isinstance(term, float)
-            self._hazards += is_divisor and value_of(term) is None
+            self._hazards += is_divisor and value is None
             terms.append((is_divisor, term))
         if zeros:
             del self.seen[first_seen:]
@@ -276,7 +267,7 @@ class Algebra:
             value = None if value is None or number is None else value / number if is_divisor else value * number
         if zeros:
             # The other factors may be undefined, which does not matter while this one is zero.
-            return Known(whole if is_safe else expr.Expr_if(zeros[0].expression == 0, 0.0, whole), 0.0)
+            return Known(whole if is_safe else if_zero(zeros[0].expression, 0.0, whole), 0.0)
         if value is None:
             if any(isinstance(term, float) and math.isinf(term) for is_divisor, term in terms if not is_divisor):
                 raise ValueError("a variable times INF")
@@ -321,7 +312,7 @@ class Algebra:
         if isinstance(terms[1], float):
             return 1.0
         self.zero_tests.append(terms[1])
-        return Known(expr.Expr_if(terms[1].expression == 0, 1.0, whole), 1.0)
+        return Known(if_zero(terms[1].expression, 1.0, whole), 1.0)
 
     def _constant_call(self, name: str, terms: list[Term], value: float) -> Term:
         function = FUNCTIONS[name]
@@ -337,10 +328,10 @@ class Algebra:
                 self._depend_on(term)
             return _available(value, "a result")
         for place, term in enumerate(terms):
-            if _has_variables(term) and term.value == 0:
+            if term.__class__ is Known and term.value == 0 and not is_constant(term.expression):
                 # Its slope may be infinite at zero, which must not meet the zero that multiplies the variables.
                 at_zero = self._formula(name, [*parts[:place], 0.0, *parts[place + 1 :]])
-                whole = expr.Expr_if(term.expression == 0, at_zero, whole)
+                whole = if_zero(term.expression, at_zero, whole)
         return self._known(whole, value)
 
     def _formula(self, name: str, parts: list[Any]) -> Any:
@@ -371,15 +362,11 @@ class Algebra:
             if any(isinstance(term, float) for term in zeros):
                 return 0.0
             is_safe = hazards == self._hazards
-            while len(terms) > 1:
-                groups = [
-                    terms[first : first + _FACTORS_IN_A_GROUP] for first in range(0, len(terms), _FACTORS_IN_A_GROUP)
-                ]
-                terms = [
-                    self._product([(False, term) for term in group], list(filter(_is_absent, group)), is_safe)
-                    for group in groups
-                ]
-            return terms[0]
+
+            def multiply(*group: Term) -> Term:
+                return self._product([(False, term) for term in group], list(filter(_is_absent, group)), is_safe)
+
+            return long_product(terms, multiply, _FACTORS_IN_A_GROUP)
 
         return fold
 

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
-from pyomo.core.expr import SumExpression, identify_mutable_parameters
+from pyomo.core.expr import identify_mutable_parameters
 from pyomo.mpec import Complementarity, complements
 
 from nsmodel.core.errors import ReadError, listing
+from nsmodel.translators.algebra import nodes
+from nsmodel.translators.algebra.expressions import as_row
 from nsmodel.translators.gams.data.evaluation import Evaluator
 from nsmodel.translators.gams.data.hidden_errors import Hazards
 from nsmodel.translators.gams.data.symbols import NO_LABEL, Key, Kind, Member, Records, Symbol, Symbols
@@ -22,6 +24,7 @@ from .algebra import Algebra, Builder, Known, evaluated, expression_of, value_of
 from .components import Components
 from .linear import LinearParts
 
+_SIGNS = {"e": "=", "g": ">=", "l": "<="}
 _ROUNDING = 1e-12
 """A row without variables that misses by no more than this, as 0.1 + 0.2 =e= 0.3 does, holds."""
 
@@ -137,7 +140,7 @@ class Instance:
         if constant and abs(constant) <= _ROUNDING:
             self._is_reusable &= isinstance(term, float)
             term = constant = 0.0
-        waiting = [] if constant is not None else [item for item in seen if id(item) not in repeated]
+        waiting = [] if constant is not None else [item for item in seen if not repeated or id(item) not in repeated]
         if repeated and constant is None:
             self._repeated.append((term, repeated))
         seen.clear()
@@ -206,14 +209,12 @@ class Instance:
                 if row.constant is not None and math.isinf(row.constant):
                     function = math.copysign(1.0, row.constant)
                 pair = pairs[self.components.index(row.key)] if row.key else pairs
-                pair.set_value(complements(_as_expression(-function if member.is_flipped else function), row.variable))
+                pair.set_value(complements(as_row(-function if member.is_flipped else function), row.variable))
         elif rows := [row for row in rows if row.constant is None and row.relation != "n"]:
             constraints = self.components.declare(member.equation, pyo.Constraint, [row.key for row in rows])
             for row in rows:
-                function, index = row.function, self.components.index(row.key)
-                constraints[index] = (
-                    function == 0 if row.relation == "e" else function >= 0 if row.relation == "g" else function <= 0
-                )
+                index = self.components.index(row.key)
+                constraints[index] = nodes.relation(row.function, _SIGNS[row.relation], 0)
                 self.constraints[member.equation, row.key] = constraints[index]
 
     def _add_objective(self, symbol: Symbol, is_maximised: bool) -> None:
@@ -277,9 +278,3 @@ class _Snapshot:
 
 def _is_alike(new: Any, old: float) -> bool:
     return isinstance(new, int | float) and math.isfinite(new) and (new == 0) == (old == 0)
-
-
-def _as_expression(function: Any) -> Any:
-    """A bare variable would leave open which side of the pair is the row."""
-    is_bare = not isinstance(function, float) and function.is_variable_type()
-    return SumExpression([function, 0.0]) if is_bare else function

@@ -5,6 +5,8 @@ from typing import Any
 
 from pyomo.core import expr
 
+from nsmodel.translators.algebra.expressions import is_constant, variables_in
+
 from .algebra import evaluated
 
 
@@ -17,7 +19,7 @@ class LinearParts:
         waiting: list[tuple[Any, Any]] = [(function, 1.0)]
         while waiting:
             node, weight = waiting.pop()
-            if _is_constant(node):
+            if is_constant(node):
                 self.constant += evaluated(weight) * evaluated(node)
             elif id(node) in skipped:
                 self._nonlinear.append(node)
@@ -27,10 +29,10 @@ class LinearParts:
                 waiting += [(term, weight) for term in node.args]
             elif isinstance(node, expr.NegationExpression):
                 waiting.append((node.args[0], -weight))
-            elif isinstance(node, expr.ProductExpression) and any(map(_is_constant, node.args)):
-                other, factor = sorted(node.args, key=_is_constant)
+            elif isinstance(node, expr.ProductExpression) and any(map(is_constant, node.args)):
+                other, factor = sorted(node.args, key=is_constant)
                 waiting.append((other, weight * factor))
-            elif isinstance(node, expr.DivisionExpression) and _is_constant(node.args[1]):
+            elif isinstance(node, expr.DivisionExpression) and is_constant(node.args[1]):
                 waiting.append((node.args[0], weight / node.args[1]))
             else:
                 self._nonlinear.append(node)
@@ -40,17 +42,8 @@ class LinearParts:
         return sum(self._weights.get(variable, ()))
 
     def nonlinear_ids(self) -> set[int]:
-        """Of all that is in the other terms, their variables included."""
-        found, waiting = set(), self._nonlinear[:]
-        while waiting:
-            if id(node := waiting.pop()) not in found and id(node) not in self._skipped and not _is_constant(node):
-                found.add(id(node))
-                waiting += node.args if node.is_expression_type() else ()
-        return found
+        """Return the ids of the variables that appear in nonlinear terms."""
+        return set(map(id, variables_in(self._nonlinear, self._skipped)))
 
     def is_constant(self) -> bool:
         return not self._nonlinear and all(evaluated(self.coefficient(each)) == 0 for each in self._weights)
-
-
-def _is_constant(node: Any) -> bool:
-    return isinstance(node, int | float) or not node.is_potentially_variable()

@@ -309,3 +309,11 @@ def test_integer_variables_are_refused_unless_relaxed(tmp_path):
     with pytest.raises(nsmodel.UnsupportedError, match="b in Binary"):
         run(tmp_path, text)
     assert answer(tmp_path, text + "option relax_integrality 1;", False)["b"] == pytest.approx(1, abs=1e-5)
+
+
+def test_atan2_of_mutable_parameters_can_be_a_bound_or_a_coefficient(tmp_path):
+    model = nsmodel.load(saved(tmp_path, "param p default 1; var x >= atan2(p, 1); c: x = 2 * atan2(p, 1);"))
+    for p in 1, 3:
+        model.p = p
+        pyo.SolverFactory("smoothtr").solve(model)
+        assert (model.x.lb, model.x.value) == pytest.approx((math.atan(p), 2 * math.atan(p)), abs=1e-6)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-from nsmodel.core.errors import ReadError
+from nsmodel.translators.algebra.work import too_many_steps
 from nsmodel.translators.ampl.data.entities import Entity, mentioned
 from nsmodel.translators.ampl.data.evaluation.scalars import Scalars
 from nsmodel.translators.ampl.data.sets import Listed, Members, Product, Progression, check_size, combine, interval
@@ -13,12 +13,6 @@ from nsmodel.translators.ampl.data.tree import Clause, Dummy, Indexing, Node
 from nsmodel.translators.ampl.data.values import Env, Invalid, Key, as_member
 from nsmodel.translators.ampl.data.workspace import Workspace, is_volatile
 from nsmodel.translators.text import limits
-
-
-def too_many_steps(node: Node) -> ReadError:
-    return node.at.error(
-        f"This statement goes through more index combinations than the limit of {limits.STATEMENT_STEPS:,}."
-    )
 
 
 @dataclass
@@ -73,7 +67,7 @@ class SetEvaluator:
             raise node.at.error(str(error)) from None
         self.steps += int(steps)
         if self.steps > limits.STATEMENT_STEPS:
-            raise too_many_steps(node)
+            raise too_many_steps(node.at)
 
     def _formed(self, node: Node, env: Env) -> Members:
         scalars, kind, args = self._scalars, node.kind, node.args

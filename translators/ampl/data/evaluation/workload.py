@@ -10,26 +10,20 @@ from functools import cache
 from typing import Any
 
 from nsmodel.core.errors import ReadError
+from nsmodel.translators.algebra.work import LimitExceeded, WorkEstimate, too_many_steps
 from nsmodel.translators.ampl.data.entities import Entity
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
-from nsmodel.translators.ampl.data.evaluation.iteration import too_many_steps
 from nsmodel.translators.ampl.data.tree import Dummy, Indexing, Node
-from nsmodel.translators.ampl.data.values import Env
+from nsmodel.translators.ampl.data.values import Env, Key
 from nsmodel.translators.ampl.data.workspace import is_volatile
 from nsmodel.translators.text import limits
 
-MOST_VISITS = 100_000
-"""Members that one forecast looks at one by one, where an inner set depends on an outer index."""
 _DEEPEST_DEFINITION = 3
 """How far a forecast follows definitions that use definitions. They can be recursive."""
 _LOOPS = ("iterated", "each", "setof", "union_of", "inter_of")
 
 Work = tuple[Node | None, Sequence[Node]]
 """An indexing, and the expressions that are evaluated for each of its members."""
-
-
-class _PastTheLimit(Exception):
-    pass
 
 
 def every_member(entity: Entity) -> Work:
@@ -41,33 +35,28 @@ def every_member(entity: Entity) -> Work:
 
 def refuse_too_much(evaluator: Evaluator, work: Iterable[Work], env: Env) -> None:
     """Raise a ReadError if this work, which one statement is about to do, is certain to pass the limit."""
-    forecast, spent = _Forecast(evaluator), evaluator.sets.steps
+    estimate = WorkEstimate(limits.STATEMENT_STEPS)
+    counter, spent = _StepCounter(evaluator, estimate), evaluator.sets.steps
     for over, nodes in work:
         try:
             # Any other fault is left for the real work to meet, in its own order.
             with suppress(ReadError):
-                forecast.add(forecast.repeated(over, nodes, dict(env)))
-        except _PastTheLimit:
-            raise too_many_steps(over or nodes[0]) from None
+                estimate.add(counter.repeated(over, nodes, dict(env)))
+        except LimitExceeded:
+            raise too_many_steps((over or nodes[0]).at) from None
         finally:
             evaluator.sets.steps = spent
 
 
-class _Forecast:
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator, self._sets = evaluator, evaluator.sets
-        self._total = 0.0
-        self._visits = self._depth = 0
+class _StepCounter:
+    def __init__(self, evaluator: Evaluator, estimate: WorkEstimate) -> None:
+        self._evaluator, self._sets, self._estimate = evaluator, evaluator.sets, estimate
+        self._depth = 0
         self._counted: set[Any] = set()
         """The sets and members of definitions that have been counted. Their values are kept, so they count once."""
         self._needs: dict[Node, set[Dummy] | None] = {}
         # Each walks a tree, and is asked again at every member.
         self._is_unknown, self._dummies = cache(_is_unknown), cache(_dummies)
-
-    def add(self, steps: float) -> None:
-        self._total += steps
-        if self._total > limits.STATEMENT_STEPS:
-            raise _PastTheLimit
 
     def repeated(self, over: Node | None, nodes: Sequence[Node], env: Env) -> float:
         """The steps of going through an indexing, and of evaluating the nodes at each member."""
@@ -83,7 +72,7 @@ class _Forecast:
             condition = None
         if depth == len(indexing.clauses):
             steps = self._steps(condition, env) if condition else 0.0
-            if nodes and steps <= limits.STATEMENT_STEPS and (not condition or self._evaluator.number(condition, env)):
+            if nodes and (not condition or self._evaluator.number(condition, env)):
                 steps += self.repeated(None, nodes, env)
             return steps
         clause = indexing.clauses[depth]
@@ -92,16 +81,14 @@ class _Forecast:
         keys, size, outer = self._sets.of_clause(clause, env, outer)
         later = [part for each in indexing.clauses[depth + 1 :] for part in (each.members, *each.pins)]
         needed = self._dummies(*later, *filter(None, [condition])).union(*(self._needs[node] or () for node in nodes))
-        if size and needed.isdisjoint(clause.dummies):
-            return size * (1 + self._from_clause(indexing, depth + 1, nodes, env, outer))
-        steps = size
-        for key in keys:
-            self._visits += 1
-            if self._visits > MOST_VISITS or steps > limits.STATEMENT_STEPS:
-                break
+        if needed.isdisjoint(clause.dummies):
+            return self._estimate.uniform_loop(size, lambda: self._from_clause(indexing, depth + 1, nodes, env, outer))
+
+        def count_pass(key: Key) -> float:
             env.update(zip(clause.dummies, key, strict=True))
-            steps += self._from_clause(indexing, depth + 1, nodes, env, outer)
-        return steps
+            return self._from_clause(indexing, depth + 1, nodes, env, outer)
+
+        return self._estimate.enumerated_loop(size, keys, count_pass)
 
     def _steps(self, node: Node, env: Env) -> float:
         """The steps that each evaluation of the node takes. Those that are taken only once go straight to the total."""
@@ -112,7 +99,7 @@ class _Forecast:
         elif node.dimension is None:
             return self._of_parts(node, env)
         elif self._is_new(node, *(env[dummy] for dummy in self._dummies(node))):
-            self.add(self._of_parts(node, env))
+            self._estimate.add(self._of_parts(node, env))
         return 0.0
 
     def _of_parts(self, node: Node, env: Env) -> float:
@@ -129,7 +116,8 @@ class _Forecast:
         if self._depth < _DEEPEST_DEFINITION and key not in entity.cache and self._is_new(entity, *key):
             self._depth += 1
             try:
-                self.add(self._steps(entity.definition, self._evaluator.lookup.bind(entity, key, node.at)))
+                inner = self._evaluator.lookup.bind(entity, key, node.at)
+                self._estimate.add(self._steps(entity.definition, inner))
             finally:
                 self._depth -= 1
 
