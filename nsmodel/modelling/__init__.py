@@ -1,1 +1,1 @@
-"""Pyomo components with which a model declares more than pairs and constraints."""
+"""Pyomo components for agents, variational inequalities and economies."""

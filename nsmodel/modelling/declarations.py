@@ -11,14 +11,14 @@ from nsmodel.modelling.pyomo_internals import RuleComponent, RuleData, ScalarMix
 
 
 class Priced(NamedTuple):
-    """A constraint and the variable that is its multiplier, or None if it is to get one of its own."""
+    """A constraint and its multiplier variable. If `multiplier` is None, the translator creates one."""
 
     constraint: Any
     multiplier: Any
 
 
 class Choice(NamedTuple):
-    """What one agent does."""
+    """One agent's optimisation problem, as `minimizes` and `maximizes` return it."""
 
     sense: Any
     objective: Any
@@ -28,13 +28,14 @@ class Choice(NamedTuple):
 
 
 def minimizes(objective: Any, over: Any, subject_to: Any = (), taking: Any = ()) -> Choice:
-    """An agent who picks the variables `over` to minimise `objective`, and takes every other variable as given.
+    """Declare an agent who minimises `objective` over the variables `over`, and takes all others as given.
 
     Args:
         objective: A Pyomo expression.
         over: The agent's variables: a `Var`, a member or a slice of one, or any nesting of lists of these.
-        subject_to: The agent's Constraints, each alone or `priced`.
-        taking: Named Expressions, such as a price, whose response to its own variables the agent ignores.
+        subject_to: The agent's Constraints, each given directly or through `priced`.
+        taking: Named Expressions, such as a price, that the agent treats as constant although they depend on its
+            variables.
 
     Returns:
         A declaration for `Agent`, which checks it.
@@ -43,12 +44,12 @@ def minimizes(objective: Any, over: Any, subject_to: Any = (), taking: Any = ())
 
 
 def maximizes(objective: Any, over: Any, subject_to: Any = (), taking: Any = ()) -> Choice:
-    """As `minimizes`, for an agent who maximises.
+    """Declare an agent who maximises `objective` over the variables `over`, and takes all others as given.
 
     Args:
         objective: A Pyomo expression.
         over: The agent's variables.
-        subject_to: The agent's Constraints, each alone or `priced`.
+        subject_to: The agent's Constraints, each given directly or through `priced`.
         taking: Named Expressions that the agent takes as given.
 
     Returns:
@@ -58,11 +59,11 @@ def maximizes(objective: Any, over: Any, subject_to: Any = (), taking: Any = ())
 
 
 def priced(constraint: Any, by: Any) -> Priced:
-    """A constraint whose multiplier is a variable of the model, so that other conditions can use it.
+    """Make a variable of the model the multiplier of a constraint, so that other conditions can use it.
 
     Args:
-        constraint: A Constraint that is an equation or has one side.
-        by: The `Var` that is its multiplier. Indexed ones go together index by index.
+        constraint: A Constraint that is an equation or a one-sided inequality.
+        by: The `Var` that is its multiplier. An indexed constraint and variable are matched by index.
 
     Returns:
         An entry for the `subject_to` of `minimizes` or `maximizes`.
@@ -71,9 +72,9 @@ def priced(constraint: Any, by: Any) -> Priced:
 
 
 def members(given: Any) -> Iterator[Any]:
-    """The scalar components in a component, a slice, or any nesting of lists."""
+    """Yield the scalar components in a component, a slice, or any nesting of lists."""
     if isinstance(given, IndexedComponent):
-        # The members of an immutable parameter are bare numbers, which no message could name.
+        # The members of an immutable parameter are plain numbers, which have no name for an error message.
         yield from [given] if given.ctype is Param and not given.mutable else given.values()
     elif isinstance(given, Priced | str) or not isinstance(given, Iterable):
         yield given
@@ -104,7 +105,7 @@ def _priced_members(entry: Any) -> list[Priced]:
 
 
 class AgentData(RuleData):
-    """One agent. `declared` is a `Choice` whose lists hold scalar components."""
+    """One agent. Its `declared` attribute is a `Choice` whose lists hold scalar components."""
 
     __slots__ = ()
 
@@ -127,7 +128,7 @@ class AgentData(RuleData):
 
 
 class Agent(RuleComponent, member=AgentData, columns=("Sense", "Objective", "Over", "Subject to", "Taking")):
-    """Agents in an equilibrium, each of whom solves a program. Their first-order conditions are derived.
+    """Agents in an equilibrium, each with an optimisation problem whose first-order conditions nsmodel derives.
 
     Args:
         *indices (Set): The sets that index the agents. Without any, the component is one agent.
@@ -149,7 +150,7 @@ class IndexedAgent(Agent):
 
 
 class VariationalInequalityData(RuleData):
-    """One entry of F. `declared` is `(F, variable)`."""
+    """One entry of F. Its `declared` attribute is the tuple `(F, variable)`."""
 
     __slots__ = ()
 
@@ -168,7 +169,8 @@ class VariationalInequalityData(RuleData):
 class VariationalInequality(RuleComponent, member=VariationalInequalityData, columns=("F", "Variable")):
     """Find x in K with F(x)·(y - x) >= 0 for all y in K.
 
-    K is given by the variables' bounds and by each active Constraint that holds one of them and belongs to no agent.
+    K is defined by the variables' bounds, and by each active Constraint that contains one of the variables and belongs
+    to no agent.
 
     Args:
         *indices (Set): The sets that index the entries of F.

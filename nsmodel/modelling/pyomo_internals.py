@@ -1,8 +1,8 @@
-"""Everything that nsmodel takes from Pyomo's private attributes. When a new Pyomo breaks something, look here.
+"""All access to Pyomo's private attributes. If a new version of Pyomo breaks something, look here first.
 
-There are three reasons to go behind Pyomo's public interface. It has no way to ask for some things, such as the two
-sides of a `Complementarity`. A new kind of component must fill in protected attributes. And its properties, read once
-for each variable, would take most of the time of a second solve.
+There are three reasons to bypass Pyomo's public interface. It does not expose some things, such as the two sides of a
+`Complementarity`. A new kind of component must set protected attributes. And reading its properties once for each
+variable would take most of the time of a repeated solve.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -22,37 +22,37 @@ from pyomo.opt import OptSolver
 
 from nsmodel.core.errors import ModelError
 
-# Variables and parameters, many at a time
+# Bulk access to variables and parameters
 
 
 def stored_values(components: Iterable[Any]) -> list[Any]:
-    """What variables or mutable parameters hold, unchecked: one without a value gives something that is no number."""
+    """Return the raw values of variables or mutable parameters. A missing value is None or a placeholder of Pyomo's."""
     return [component._value for component in components]
 
 
 def restore_values(parameters: Iterable[Any], stored: Iterable[Any]) -> None:
-    """Put back what `stored_values` gave. `set_value` could not take a parameter back to having no value."""
+    """Restore values from `stored_values`. Unlike `set_value`, this can reset a parameter to having no value."""
     for parameter, held in zip(parameters, stored, strict=True):
         parameter._value = held
 
 
 def stored_bounds(variables: Sequence[Any]) -> tuple[list[Any], list[Any]]:
-    """The lower and the upper bounds as they were given: numbers, expressions or None. Domains are not counted."""
+    """Return the lower and upper bounds as declared (numbers, expressions or None), ignoring the domains."""
     return [variable._lb for variable in variables], [variable._ub for variable in variables]
 
 
 def domains(variables: Iterable[Any]) -> list[Any]:
-    """Each variable's domain."""
+    """Return each variable's domain."""
     return [variable._domain for variable in variables]
 
 
 def fixed_flags(variables: Iterable[Any]) -> list[bool]:
-    """Whether each variable is fixed."""
+    """Return, for each variable, whether it is fixed."""
     return [variable._fixed for variable in variables]
 
 
 class LooseVariable(VarData):
-    """A real variable that belongs to no model. A subclass names it in `getname`."""
+    """A real variable that belongs to no model. A subclass provides its name by overriding `getname`."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,23 +66,23 @@ class LooseVariable(VarData):
 
 
 def active_members(component: Any) -> list[Any]:
-    """The active members of a component, in the order in which they were made."""
+    """Return the active members of a component, in the order of their creation."""
     stored = component._data.values() if isinstance(component._data, dict) else component.values()
     return [member for member in stored if getattr(member, "_active", True)]
 
 
 def blocks_with_components(blocks: Iterable[Any]) -> list[Any]:
-    """The blocks that may hold components. Each member of a `Complementarity` is a block, and nearly all are empty."""
+    """Drop the empty blocks. Each member of a `Complementarity` is a block, and nearly all of those are empty."""
     return [block for block in blocks if block._decl_order]
 
 
 def sides_of(pairs: Iterable[Any]) -> list[tuple[Any, Any] | None]:
-    """The two arguments of `complements` for each member of a `Complementarity`, or None if it was given none."""
+    """Return the two arguments of `complements` for each `Complementarity` member, or None where it has none."""
     return [getattr(pair, "_args", None) for pair in pairs]
 
 
 def is_marked_complementary(constraint: Any) -> bool:
-    """Whether `mpec.nl` or `mpec.standard_form` left the mark by which the NL writer knows half of a pair."""
+    """Return whether `mpec.nl` or `mpec.standard_form` marked this constraint as part of a pair, for the NL writer."""
     return hasattr(constraint, "_complementarity") or hasattr(constraint, "_complementarity_type")
 
 
@@ -90,22 +90,22 @@ def is_marked_complementary(constraint: Any) -> bool:
 
 
 def apply_operation(node: Any, arguments: Sequence[Any]) -> Any:
-    """The value of an expression node, given the values of its arguments."""
+    """Return the value of an expression node, given the values of its arguments."""
     return node._apply_operation(arguments)
 
 
 def called_function(call: Any) -> Any:
-    """The `ExternalFunction` that an expression node calls."""
+    """Return the `ExternalFunction` that an expression node calls."""
     return call._fcn
 
 
 def lacks_gradient(function: Any) -> bool:
-    """Whether an `ExternalFunction` is a Python callback that came without a gradient. A library always has one."""
+    """Return whether an `ExternalFunction` is a Python callback without a gradient. Compiled libraries have one."""
     return getattr(function, "_fgh", None) is None and getattr(function, "_grad", True) is None
 
 
 class LooseExpression(NamedExpressionData):
-    """A named expression that belongs to no model. It is cloned and pickled with whatever holds it."""
+    """A named expression that belongs to no model. It is cloned and pickled with the object that refers to it."""
 
     __slots__ = ("_arg",)
 
@@ -125,7 +125,7 @@ class LooseExpression(NamedExpressionData):
         return LooseExpression(values[0])
 
     def text(self, body: str) -> str:
-        """How it prints, given how its body does."""
+        """Return the printed form of the expression, given that of its body."""
         return body
 
     def _to_string(self, values: Sequence[str], verbose: bool, smap: Any) -> str:
@@ -136,21 +136,21 @@ class LooseExpression(NamedExpressionData):
 
 
 def parse_options_string(text: str) -> dict[str, Any]:
-    """Read `name=value name=value` as Pyomo's own solvers do."""
+    """Parse `name=value name=value` as Pyomo's own solvers do."""
     return OptSolver._options_string_to_dict(text)
 
 
 def attach_symbol_map(results: Any) -> Any:
-    """Give `SolverResults` an empty map from names to components, by which `load_from` places values. Returns it."""
+    """Attach an empty symbol map to `SolverResults` and return it. `load_from` uses it to find components by name."""
     results._smap, results._smap_id = SymbolMap(), None
     return results._smap
 
 
-# Bases for new kinds of component
+# Base classes for new kinds of component
 
 
 class RuleData(ActiveComponentData):
-    """One member of a `RuleComponent`. It keeps in `declared` what `_checked` makes of the rule's value."""
+    """One member of a `RuleComponent`. `declared` holds the rule's result, as validated by `_checked`."""
 
     __slots__ = ("declared",)
 
@@ -162,10 +162,10 @@ class RuleData(ActiveComponentData):
         """Replace the declaration.
 
         Args:
-            given: What the component's rule would return.
+            given: A declaration, as the component's rule would return it.
 
         Raises:
-            ModelError: If that is no valid declaration. The earlier one then stays.
+            ModelError: If the declaration is invalid. The previous one is then kept.
         """
         try:
             self.declared = self._checked(given)
@@ -173,16 +173,16 @@ class RuleData(ActiveComponentData):
             raise ModelError(f"In {self.name}: {error}.") from None
 
     def _checked(self, given: Any) -> Any:
-        """The declaration in the form in which it is kept, or a ModelError."""
+        """Return the declaration in its stored form, or raise ModelError if it is invalid."""
         raise NotImplementedError
 
     def _cells(self) -> list[Any]:
-        """The member's line in `pprint`."""
+        """Return the cells of the member's row in `pprint`."""
         raise NotImplementedError
 
 
 class _Kinds:
-    """Lets a kind of component find its scalar and its indexed class."""
+    """A mixin that records a component's scalar and indexed subclasses, and picks one of them on construction."""
 
     _kind: ClassVar[type]
     _columns: ClassVar[tuple[str, ...]]
@@ -198,7 +198,7 @@ class _Kinds:
             cls._class_if_scalar.setdefault(issubclass(cls, cls._ComponentDataClass), cls)
 
     def __new__(cls, *indices: Any, **keywords: Any) -> Any:
-        # Copying and unpickling come here without indices too, so an indexed component has a class of its own.
+        # Copying and unpickling also call this without indices, so an indexed component needs a class of its own.
         is_scalar = not indices or (len(indices) == 1 and indices[0] is UnindexedComponent_set)
         return object.__new__(cls._class_if_scalar[is_scalar] if cls is cls._kind else cls)
 
@@ -206,13 +206,13 @@ class _Kinds:
 class RuleComponent(_Kinds, ActiveIndexedComponent):
     """A component that is built from `expr=` or, index by index, from `rule=`.
 
-    A kind of component is three classes, as in Pyomo itself:
+    Each kind of component consists of three classes, as in Pyomo itself:
 
         class Kind(RuleComponent, member=KindData, columns=("Title", ...))
         class ScalarKind(ScalarMixin, KindData, Kind)
         class IndexedKind(Kind)
 
-    Calling `Kind(...)` gives one of the last two.
+    Calling `Kind(...)` returns an instance of one of the last two.
     """
 
     def __init__(self, *indices: Any, rule: Any = None, expr: Any = None, **keywords: Any) -> None:
@@ -222,7 +222,7 @@ class RuleComponent(_Kinds, ActiveIndexedComponent):
         ActiveIndexedComponent.__init__(self, *indices, ctype=self._kind, **keywords)
 
     def construct(self, data: Any = None) -> None:
-        """Run the rule. Pyomo calls this when the component joins a concrete model."""
+        """Run the rule. Pyomo calls this when the component is added to a concrete model."""
         if self._constructed:
             return
         self._constructed = True
@@ -242,7 +242,7 @@ class RuleComponent(_Kinds, ActiveIndexedComponent):
 
 
 class ScalarMixin:
-    """Makes a `RuleComponent` without indices its own only member."""
+    """A mixin for a `RuleComponent` without indices, which is its own single member."""
 
     def __init__(self: Any, *indices: Any, **keywords: Any) -> None:
         RuleData.__init__(self, self)
@@ -250,17 +250,17 @@ class ScalarMixin:
         self._index = UnindexedComponent_index
 
     def set_value(self: Any, given: Any) -> None:
-        """As `RuleData.set_value`."""
+        """Replace the declaration, as `RuleData.set_value` does, and record the component as its own member."""
         RuleData.set_value(self, given)
         self._data[None] = self
 
 
 class RuleVariable(_Kinds, Var):
-    """A `Var` whose members each carry a declaration, which a rule gives or skips.
+    """A `Var` whose members each carry a declaration. A rule returns the declaration, or skips the member.
 
-    Its kinds are three classes each, as those of `RuleComponent` are, with `ScalarVariableMixin` for the scalar one.
-    A member has `_prepare`, which fills its own slots, and `_cells`. All members exist before the rule first runs, so
-    that one declaration can name another.
+    Each kind consists of three classes, as for `RuleComponent`, with `ScalarVariableMixin` in the scalar class. The
+    member class must define `_prepare`, which initialises its own slots, and `_cells`. All members are created before
+    the rule first runs, so that one member's declaration can refer to another member.
     """
 
     def __init__(self, *indices: Any, rule: Any, **keywords: Any) -> None:
@@ -269,7 +269,7 @@ class RuleVariable(_Kinds, Var):
         Var.__init__(self, *indices, **keywords)
 
     def construct(self, data: Any = None) -> None:
-        """Make the variables and run the rule. Pyomo calls this when the component joins a concrete model."""
+        """Create the variables and run the rule. Pyomo calls this when the component is added to a concrete model."""
         if self._constructed:
             return
         Var.construct(self, data)
@@ -283,7 +283,7 @@ class RuleVariable(_Kinds, Var):
                 del self[index]
 
     def _declare_member(self, member: Any, run_rule: Callable[[], Any]) -> bool:
-        """Give a member what the rule returns, or return False if that is `Skip`."""
+        """Run the rule and store its result in the member. Return False if the rule returned `Skip`."""
         raise NotImplementedError
 
     def _getitem_when_not_present(self, index: Any) -> Any:
@@ -297,10 +297,10 @@ class RuleVariable(_Kinds, Var):
 
 
 class ScalarVariableMixin:
-    """Makes a `RuleVariable` without indices its own only member."""
+    """A mixin for a `RuleVariable` without indices, which is its own single member."""
 
     def __init__(self: Any, *indices: Any, **keywords: Any) -> None:
         VarData.__init__(self, self)
-        self._prepare()  # an abstract model is copied before it is constructed
+        self._prepare()  # An abstract model is copied before it is constructed, so the slots must exist already.
         self._kind.__init__(self, *indices, **keywords)
         self._index = UnindexedComponent_index

@@ -22,7 +22,7 @@ def two_by_two(elasticity=0.5, tax=0.0):
 
 
 class Item(NamedTuple):
-    """A flow. Each tax is a consumer, the benchmark's rate and the reform's."""
+    """A flow. Each tax is a tuple of the consumer, the benchmark's rate and the reform's rate."""
 
     commodity: int
     quantity: float
@@ -86,7 +86,7 @@ class RandomEconomy:
         return Tree(elasticity, [self._tree(items[:cut]), *rest])
 
     def declared(self, mutable=False):
-        """`m.reform` moves the taxes from the benchmark's, at 0, to the reform's, at 1."""
+        """Build the economy from components. The taxes are the benchmark's at `m.reform = 0`, and the reform's at 1."""
         m = pyo.ConcreteModel()
         m.reform = pyo.Param(initialize=0, mutable=True)
         m.numbers = pyo.Param(pyo.NonNegativeIntegers, mutable=True, within=pyo.Reals)
@@ -117,7 +117,7 @@ class RandomEconomy:
         return m
 
     def by_hand(self):
-        """The reform in the textbook's algebra, with every demand from differentiating a cost function."""
+        """Build the reformed economy in plain Pyomo algebra, with each demand the derivative of a cost function."""
         m = pyo.ConcreteModel()
         m.price = pyo.Var(self.PRICES, bounds=(0, None), initialize=1)
         m.level = pyo.Var(self.GOODS, bounds=(0, None), initialize=1)
@@ -127,7 +127,7 @@ class RandomEconomy:
         receipts = [sum(quantity * m.price[f] for f, quantity in owns.items()) for owns in self.endowments]
 
         def cost(tree, sign, priced):
-            """The reference value and the price index."""
+            """Return the reference value and the price index."""
             if isinstance(tree, Item):
                 paid = m.paid.add()
                 paid.value = reference_price(tree, sign)

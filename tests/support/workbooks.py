@@ -27,7 +27,7 @@ def workbook(path, **sheets):
 
 
 def rows_of(content, sheet):
-    """The rows of a sheet in the bytes of an .xlsx file, without the empty cells at their ends."""
+    """Return the rows of a sheet from the bytes of an .xlsx file, without their trailing empty cells."""
     rows = [list(row) for row in openpyxl.load_workbook(io.BytesIO(content))[sheet].iter_rows(values_only=True)]
     for row in rows:
         while row and row[-1] is None:

@@ -1,11 +1,11 @@
-"""An economy, declared by its technologies and preferences. docs/economies.md is the manual.
+"""Economies declared by their technologies and preferences. docs/economies.md is the manual.
 
-components    `Commodity`, `Sector` and `Consumer`: Pyomo variables that carry a declaration
-flows         what a declaration is made of: `flow`, `ces` and `cet`
-calibration   from a nest of flows to its price index and its demands
-behaviour     what one sector or consumer buys and sells, at any prices
-equilibrium   the conditions of all of them together, and what can be told before a solve
-reports       quantities, revenue and welfare as expressions
+components    `Commodity`, `Sector` and `Consumer`, which are Pyomo variables that carry a declaration
+flows         `flow`, `ces` and `cet`, from which declarations are built
+calibration   the price index and the demand functions of a nest
+behaviour     the supplies and demands of one sector or consumer, as functions of the prices
+equilibrium   the equilibrium conditions, and the checks of the markets before a solve
+reports       quantities, tax revenue and welfare as Pyomo expressions
 accounts      the social accounting matrix, and the check that it balances
-terms         the small algebra in which all of this is written
+terms         weighted Pyomo expressions, which the other modules use to build their formulas
 """

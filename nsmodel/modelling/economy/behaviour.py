@@ -1,4 +1,4 @@
-"""What one sector or consumer buys and sells, as expressions in the prices and in its own level or income."""
+"""The supplies and demands of one sector or consumer, as expressions in the prices and its own level or income."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ class Tax(NamedTuple):
 
 
 class Behaviour:
-    """A declaration's algebra. It serves for as long as `readings` hold, and is then derived anew."""
+    """The expressions derived from a declaration. They must be derived again once `readings.still_hold()` fails."""
 
     def __init__(self, account: Any) -> None:
         self.account, self.readings = account, Readings()
@@ -29,7 +29,7 @@ class Behaviour:
         self.demands: list[Trade] = []
 
     def taxes(self) -> Iterator[Tax]:
-        """The taxes that it pays."""
+        """Yield the taxes that this sector or consumer pays."""
         for trades in (self.supplies, self.demands):
             for flow, quantity in trades:
                 for consumer, rate in flow.taxes:
@@ -37,9 +37,9 @@ class Behaviour:
 
     def _aggregate(self, nest: Nest, sign: float, keyword: str) -> Aggregate:
         aggregate = Aggregate(nest, sign, self.readings)
-        if (worth := aggregate.value_now) is not None and worth < 0:
+        if (reference_value := aggregate.current_value) is not None and reference_value < 0:
             raise ModelError(
-                f"what it {keyword} has a negative reference value, {worth:g}; give quantities as positive"
+                f"what it {keyword} has a negative reference value, {reference_value:g}; give quantities as positive"
             )
         return aggregate
 
@@ -52,7 +52,7 @@ class Production(Behaviour):
         outputs, inputs = self._aggregate(makes, -1.0, "makes"), self._aggregate(uses, 1.0, "uses")
         self.supplies, self.demands = list(outputs.quantities((sector, 1.0))), list(inputs.quantities((sector, 1.0)))
         self.cost, self.revenue = inputs.cost, outputs.cost
-        """Of one unit of activity, with the taxes that the sector pays."""
+        """The cost and the revenue of one unit of activity, after the taxes that the sector pays."""
 
     @property
     def loss(self) -> list[Term]:
@@ -67,9 +67,9 @@ class Consumption(Behaviour):
         super().__init__(consumer)
         self.supplies = [(flow, term(flow.quantity)) for flow in owns.flows()]
         basket = self._aggregate(wants, 1.0, "wants")
-        self.can_spend = basket.value_now != 0
+        self.can_spend = basket.current_value != 0
         self.reference = basket.reference
-        """What it spends in the benchmark."""
+        """The consumer's spending in the benchmark."""
         self.price_index: Term = basket.index if self.can_spend else (None, 1.0)
         self.real_income = quotient((consumer, 1.0), self.price_index)
         """The income that would give the same welfare at the reference prices."""
@@ -79,5 +79,5 @@ class Consumption(Behaviour):
 
 
 def market_value(flow: Flow, quantity: Term) -> Term:
-    """A quantity at the market price, which is without this flow's taxes."""
+    """Return the value of a quantity at the market price, which excludes this flow's taxes."""
     return product((flow.commodity, 1.0), quantity)

@@ -11,7 +11,7 @@ from pyomo.core.expr import SumExpression
 from nsmodel.core.errors import ModelError
 from nsmodel.modelling.economy import reports
 from nsmodel.modelling.economy.behaviour import Behaviour, Consumption, Production
-from nsmodel.modelling.economy.calibration import PRICE_FLOOR, FlooredPrice, present_value
+from nsmodel.modelling.economy.calibration import PRICE_FLOOR, FlooredPrice, current_value
 from nsmodel.modelling.economy.flows import Flow, Nest, require, tree
 from nsmodel.modelling.economy.reports import Report
 from nsmodel.modelling.pyomo_internals import RuleVariable, ScalarVariableMixin
@@ -27,11 +27,11 @@ class _AccountData(VarData):
 
     @contextmanager
     def _named_in_errors(self) -> Iterator[None]:
-        """Put this member's name in front of any ModelError."""
+        """Prefix the message of any ModelError with this member's name."""
         try:
             yield
         except ModelError as error:
-            if str(error).endswith("."):  # a whole sentence names its subject already
+            if str(error).endswith("."):  # A message that is a complete sentence already names its subject.
                 raise
             raise ModelError(f"In {self.name}: {error}.") from None
 
@@ -47,7 +47,7 @@ class CommodityData(_AccountData):
 
     @property
     def floored(self) -> Any:
-        """The price as it stands under a power."""
+        """The price plus `PRICE_FLOOR`, for use in powers and logarithms."""
         return self._floored
 
     def _accept(self, given: Any) -> None:
@@ -80,7 +80,7 @@ class _TraderData(_AccountData):
         return [str(nest) or None for nest in self._declared] if self._declared else [None, None]
 
     def behaviour(self) -> Any:
-        """The algebra of the declaration, for the data as they are now."""
+        """Return the expressions derived from the declaration, and derive them again if the data require it."""
         if self._behaviour is None or not self._behaviour.readings.still_hold():
             if self._declared is None:
                 raise ModelError(
@@ -91,10 +91,10 @@ class _TraderData(_AccountData):
         return self._behaviour
 
     def demand(self, commodity: Any) -> Any:
-        """How much a sector uses at its activity level, or a consumer buys with its income.
+        """Return the quantity that a sector uses at its activity level, or that a consumer buys with its income.
 
         Args:
-            commodity: A commodity or, to tell two flows of one commodity apart, what `flow` returned.
+            commodity: A commodity. To select one of several flows of a commodity, pass the result of `flow` instead.
 
         Returns:
             A Pyomo expression, which is zero for a commodity that is not bought.
@@ -105,10 +105,10 @@ class _TraderData(_AccountData):
         return Report(self, reports.demand, self._commodity_or_flow(commodity))
 
     def supply(self, commodity: Any) -> Any:
-        """How much a sector makes at its activity level, or a consumer owns.
+        """Return the quantity that a sector makes at its activity level, or that a consumer owns.
 
         Args:
-            commodity: A commodity or, to tell two flows of one commodity apart, what `flow` returned.
+            commodity: A commodity. To select one of several flows of a commodity, pass the result of `flow` instead.
 
         Returns:
             A Pyomo expression, which is zero for a commodity that is not sold.
@@ -132,14 +132,14 @@ class SectorData(_TraderData):
     role, _keywords, _derive = "sector", ("makes", "uses"), Production
 
     def declare(self, *, makes: Any = (), uses: Any = ()) -> None:
-        """Give the sector its technology, or replace it.
+        """Set or replace the sector's technology.
 
         Args:
             makes: The outputs of one unit of activity: a `cet` nest, or flows in fixed proportions.
             uses: The inputs: a `ces` nest, or flows in fixed proportions.
 
         Raises:
-            ModelError: If either is not made of flows. An earlier declaration then stays.
+            ModelError: If either is not made of flows. The previous declaration is then kept.
         """
         with self._named_in_errors():
             self._declared = tree(makes, "makes", "cet"), tree(uses, "uses", "ces")
@@ -154,20 +154,20 @@ class ConsumerData(_TraderData):
 
     def _prepare(self) -> None:
         super()._prepare()
-        # GAMS calls a model solved whatever becomes of the budget of the income that it holds.
+        # MPSGE sets this, since GAMS reports success even if the numeraire consumer's budget does not balance.
         self.may_break_budget = False
 
     def declare(self, *, owns: Any = (), wants: Any = ()) -> None:
-        """Give the consumer its endowments and preferences, or replace them.
+        """Set or replace the consumer's endowments and preferences.
 
         An income that has no value yet starts at the reference value of what the consumer wants.
 
         Args:
-            owns: The endowments, as `{commodity: quantity}`. A quantity may be negative, and may hold variables.
-            wants: What it buys in the benchmark: a `ces` nest, or a single flow.
+            owns: The endowments, as `{commodity: quantity}`. A quantity may be negative, and may contain variables.
+            wants: The consumer's purchases in the benchmark: a `ces` nest, or a single flow.
 
         Raises:
-            ModelError: If either is not made of such flows. An earlier declaration then stays.
+            ModelError: If either is not made of such flows. The previous declaration is then kept.
         """
         with self._named_in_errors():
             endowments, demands = tree(owns, "owns", ""), tree(wants, "wants", "ces")
@@ -178,12 +178,12 @@ class ConsumerData(_TraderData):
                 raise ModelError("wants= needs an elasticity between its members, as in ces(1, ...) for Cobb-Douglas")
         self._declared, self._behaviour = (endowments, demands), None
         if self.value is None:
-            spending = [present_value(each.quantity * each.price) for each in demands.flows()]
+            spending = [current_value(each.quantity * each.price) for each in demands.flows()]
             if all(each is not None and math.isfinite(each) for each in spending):
                 self.set_value(sum(filter(None, spending), 0.0), skip_validation=True)
 
     def tax_revenue(self, *, paid_by: Any = None, on: Any = None) -> Any:
-        """The taxes that the consumer collects, less the subsidies that it pays.
+        """Return the taxes that the consumer collects, less the subsidies that it pays.
 
         Args:
             paid_by: Count only this sector's or consumer's payments.
@@ -193,7 +193,7 @@ class ConsumerData(_TraderData):
             A Pyomo expression.
 
         Raises:
-            ModelError: If an argument is of another kind.
+            ModelError: If `paid_by` is not a sector or consumer, or `on` is not a commodity.
         """
         with self._named_in_errors():
             for given, roles in ((paid_by, ("sector", "consumer")), (on, ("commodity",))):
@@ -202,7 +202,7 @@ class ConsumerData(_TraderData):
         return Report(self if paid_by is None else paid_by, reports.tax_revenue, self, on, everybody=paid_by is None)
 
     def price_index(self) -> Any:
-        """The consumer's cost of living.
+        """Return the consumer's cost-of-living index.
 
         Returns:
             A Pyomo expression, which is 1 at the reference prices.
@@ -210,7 +210,7 @@ class ConsumerData(_TraderData):
         return Report(self, reports.price_index)
 
     def welfare(self) -> Any:
-        """The consumer's utility, scaled so that it grows in proportion to income.
+        """Return the consumer's utility, scaled so that it grows in proportion to income.
 
         Returns:
             A Pyomo expression, which is 1 for the reference demands.
@@ -218,10 +218,10 @@ class ConsumerData(_TraderData):
         return Report(self, reports.welfare)
 
     def equivalent_variation(self) -> Any:
-        """The change of income, at the reference prices, that is worth as much as the change from the benchmark.
+        """Return the change in benchmark income that would, at the reference prices, give the current welfare.
 
         Returns:
-            A Pyomo expression: the reference value of what the consumer wants, times `welfare() - 1`.
+            A Pyomo expression for the consumer's benchmark spending times `welfare() - 1`.
         """
         return Report(self, reports.equivalent_variation)
 
@@ -251,7 +251,7 @@ class _Accounts(RuleVariable):
 
 
 class _Given:
-    """The keywords of a scalar component. Pyomo would take a bare dict for a map from indices to values."""
+    """A wrapper for a scalar component's keywords. Pyomo would treat a plain dict as a map from indices to values."""
 
     def __init__(self, keywords: dict[str, Any]) -> None:
         self.keywords = keywords
@@ -277,14 +277,14 @@ class Commodity(_Accounts, member=CommodityData, columns=()):
 
 
 class Sector(_Accounts, member=SectorData, columns=("Makes", "Uses")):
-    """Producers with constant returns. Each member is a variable, the activity level at which it makes no profit.
+    """Producers with constant returns. Each member is a variable, the activity level, paired with zero profit.
 
     A member has the methods `declare`, `demand` and `supply`.
 
     Args:
         *indices: Index sets, as for a `Var`.
         makes: A scalar sector's outputs for one unit of activity: a `cet` nest, or flows in fixed proportions.
-        uses: Its inputs: a `ces` nest, or flows in fixed proportions.
+        uses: A scalar sector's inputs: a `ces` nest, or flows in fixed proportions.
         rule: Returns a member's `dict(makes=..., uses=...)`, or `Sector.Skip`.
         initialize: The starting level, as for a `Var`. Give 0 for a sector that is idle in the benchmark.
         bounds: The level's bounds, as for a `Var`.
@@ -321,9 +321,9 @@ class Consumer(_Accounts, member=ConsumerData, columns=("Owns", "Wants")):
     Args:
         *indices: Index sets, as for a `Var`.
         owns: A scalar consumer's endowments, as `{commodity: quantity}`.
-        wants: What it buys in the benchmark: a `ces` nest, or a single flow.
+        wants: The consumer's purchases in the benchmark: a `ces` nest, or a single flow.
         rule: Returns a member's `dict(owns=..., wants=...)`, or `Consumer.Skip`.
-        initialize: The starting income, as for a `Var`; by default, the reference value of what it wants.
+        initialize: The starting income, as for a `Var`; by default, the reference value of `wants`.
         bounds: The income's bounds, as for a `Var`.
         **keywords: `name` and `doc`.
 

@@ -1,4 +1,4 @@
-"""The equilibrium conditions of an economy, and what can be told about them before a solve."""
+"""The equilibrium conditions of an economy, and the checks of its markets before a solve."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ from pyomo.core import Var
 
 from nsmodel.core.errors import ModelError, listing
 from nsmodel.modelling.economy.behaviour import Behaviour, Consumption, Production, market_value
-from nsmodel.modelling.economy.calibration import present_value
+from nsmodel.modelling.economy.calibration import current_value
 from nsmodel.modelling.economy.terms import Term, negated, netted
 
 _CONDITIONS = {"sector": "zero_profit", "commodity": "market", "consumer": "budget"}
@@ -26,22 +26,22 @@ class Condition(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """Who trades with whom, with the data as they are now."""
+    """The result of checking which accounts trade with each other, for the current data."""
 
     unused: list[Any]
-    """The free prices and activity levels whose conditions are 0 = 0."""
+    """The unfixed prices, and the activity levels, that take part in no trade."""
     unanchored: list[list[Any]]
-    """The consumers of each separate economy in which no price or income is fixed."""
+    """For each separate economy that has no numeraire (a fixed, nonzero price or income), its consumers."""
     doubts: list[str]
-    """A sentence for each kind of market that lacks a side."""
+    """Warnings about markets that have no supply, no demand, or neither."""
 
 
 class Economy:
-    """Commodities, sectors and consumers together."""
+    """The commodities, sectors and consumers of a model."""
 
     def __init__(self, accounts: Iterable[Any]) -> None:
         by_role = defaultdict(list)
-        for account in dict.fromkeys(accounts):  # a Reference lists its targets a second time
+        for account in dict.fromkeys(accounts):  # A Pyomo Reference would list its targets a second time.
             by_role[account.role].append(account)
         self._declared_commodities = by_role["commodity"]
         self.sectors: list[Production] = [sector.behaviour() for sector in by_role["sector"]]
@@ -50,15 +50,15 @@ class Economy:
 
     @classmethod
     def of(cls, block: Any) -> "Economy":
-        """The economy on a block and on the active blocks within it."""
+        """Collect the economy declared on a block and on its active sub-blocks."""
         return cls(each for variable in block.component_objects(Var, active=True) for each in accounts_in(variable))
 
     def structure(self) -> list[Any]:
-        """The conditions stay the same while these objects do."""
+        """Return the objects that define the conditions. A translation can be reused while these are identical."""
         return [*self._declared_commodities, *self.traders]
 
     def conditions(self) -> list[Condition]:
-        """Zero profit for each sector, then each market's clearance, then each consumer's budget."""
+        """Return the zero-profit conditions, then the market-clearing conditions, then the consumers' budgets."""
         return [
             *(Condition(sector.account, sector.loss) for sector in self.sectors),
             *(Condition(price, netted(supply + negated(demand))) for price, (supply, demand) in self.markets().items()),
@@ -66,7 +66,7 @@ class Economy:
         ]
 
     def markets(self) -> dict[Any, tuple[list[Term], list[Term]]]:
-        """Each commodity's supplies and demands."""
+        """Return the supplies and the demands of each commodity."""
         markets: dict[Any, tuple[list[Term], list[Term]]] = defaultdict(lambda: ([], []))
         markets.update((commodity, ([], [])) for commodity in self._declared_commodities)
         for trader in self.traders:
@@ -76,7 +76,7 @@ class Economy:
         return markets
 
     def receipts(self) -> dict[Any, list[Term]]:
-        """What each consumer gets for its endowments and in taxes."""
+        """Return each consumer's receipts from its endowments and from taxes."""
         receipts = {each.account: [market_value(*trade) for trade in each.supplies] for each in self.consumers}
         for trader in self.traders:
             for tax in trader.taxes():
@@ -89,7 +89,7 @@ class Economy:
         return receipts
 
     def survey(self) -> Survey:
-        """Look for what leaves the conditions without a solution, or without a single one.
+        """Check for markets and accounts that leave the equilibrium nonexistent or undetermined.
 
         Raises:
             ModelError: If a consumer needs a commodity that nobody supplies, or has an income and wants nothing.
@@ -98,20 +98,22 @@ class Economy:
         partners: dict[Any, list[Any]] = {}
         for trader in self.traders:
             own = partners[trader.account] = []
-            for flow, sells, buys in _present_trades(trader):
+            for flow, sells, buys in _active_trades(trader):
                 own.append(flow.commodity)
                 if flow.taxes:
-                    own += [consumer for consumer, rate in flow.taxes if present_value(rate) != 0]
+                    own += [consumer for consumer, rate in flow.taxes if current_value(rate) != 0]
                 if sells:
                     supplied.add(flow.commodity)
                 if buys:
                     wanted.add(flow.commodity)
                     if not sells and isinstance(trader, Consumption):
                         needed.add(flow.commodity)
-        economies = list(_connected(partners))
+        economies = list(_connected_components(partners))
         trading = {account for economy in economies for account in economy}
-        if sated := [each.account for each in self.consumers if not each.can_spend and each.account in trading]:
-            raise ModelError(f"Nothing is wanted by {_names(sated)}, whose income would leave the markets.")
+        if without_demand := [
+            each.account for each in self.consumers if not each.can_spend and each.account in trading
+        ]:
+            raise ModelError(f"Nothing is wanted by {_names(without_demand)}, whose income could not be spent.")
 
         prices = [*self._declared_commodities, *(each for own in economies for each in own if each.role == "commodity")]
         prices = list(dict.fromkeys(prices))
@@ -129,35 +131,38 @@ class Economy:
             [
                 [each.account for each in self.consumers if each.account in economy]
                 for economy in economies
-                if not any(each.role != "sector" and is_pinned(each) and _pinned_level(each) for each in economy)
+                if not any(each.role != "sector" and is_pinned(each) and _fixed_value(each) for each in economy)
             ],
             [sentence.format(_names(found)) for sentence, found in doubts.items() if found],
         )
 
 
 def accounts_in(variable: Any) -> list[Any]:
-    """The commodities, sectors or consumers in a `Var` component. An ordinary one has none."""
+    """Return the commodities, sectors or consumers in a `Var` component, or an empty list for an ordinary `Var`."""
     return list(variable.values()) if hasattr(variable, "member_role") else []
 
 
 def is_pinned(variable: Any) -> bool:
-    """Whether a variable is fixed, or has equal bounds."""
+    """Return whether a variable is fixed or has equal bounds."""
     return variable.fixed or (variable.ub is not None and variable.lb == variable.ub)
 
 
-def _pinned_level(variable: Any) -> float | None:
+def _fixed_value(variable: Any) -> float | None:
     return variable.value if variable.fixed else variable.ub
 
 
-def _present_trades(trader: Behaviour) -> Iterator[tuple[Any, bool, bool]]:
-    """Each flow that is not zero now, and whether it may sell and buy. A sector that is held at zero has none."""
+def _active_trades(trader: Behaviour) -> Iterator[tuple[Any, bool, bool]]:
+    """Yield each nonzero flow, whether it can be a sale, and whether it can be a purchase.
+
+    A sector that is fixed at zero yields nothing.
+    """
     account = trader.account
-    if isinstance(trader, Production) and is_pinned(account) and _pinned_level(account) == 0:
+    if isinstance(trader, Production) and is_pinned(account) and _fixed_value(account) == 0:
         return
     for is_supply, trades in ((True, trader.supplies), (False, trader.demands)):
         for flow, _ in trades:
-            quantity = present_value(flow.quantity)
-            if quantity is None:  # a rationed endowment may take either sign
+            quantity = current_value(flow.quantity)
+            if quantity is None:  # The quantity contains a variable. If it is an endowment, it may take either sign.
                 is_either = is_supply and isinstance(trader, Consumption)
                 yield flow, is_supply, is_either or not is_supply
             elif quantity:
@@ -165,8 +170,8 @@ def _present_trades(trader: Behaviour) -> Iterator[tuple[Any, bool, bool]]:
                 yield flow, sells, not sells
 
 
-def _connected(partners: dict[Any, list[Any]]) -> Iterator[dict[Any, None]]:
-    """The groups of accounts that trade with one another, directly or not. One that trades with nobody is in none."""
+def _connected_components(partners: dict[Any, list[Any]]) -> Iterator[dict[Any, None]]:
+    """Yield the groups of accounts that are linked by trade or taxes. An account without partners is in no group."""
     neighbours: dict[Any, list[Any]] = defaultdict(list)
     for account, own in partners.items():
         neighbours[account] += own

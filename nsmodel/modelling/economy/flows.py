@@ -1,4 +1,4 @@
-"""What technologies and preferences are made of: flows of commodities, and nests of flows."""
+"""The building blocks of technologies and preferences: flows of commodities, and nests of flows."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,7 +11,7 @@ from nsmodel.core.errors import ModelError
 
 
 class Flow(NamedTuple):
-    """One commodity that is bought, sold or owned. Each datum is a float or a Pyomo expression."""
+    """One commodity that is bought, sold or owned. The quantity, price and rates are floats or Pyomo expressions."""
 
     commodity: Any
     quantity: Any
@@ -26,15 +26,15 @@ class Flow(NamedTuple):
 
 
 class Nest(NamedTuple):
-    """Flows and smaller nests that stand in for one another with one elasticity."""
+    """Flows and inner nests that substitute for each other with one elasticity."""
 
     kind: str
-    """ces, cet, or empty for a plain list."""
+    """Either "ces" or "cet", or "" for a plain list of flows."""
     elasticity: Any
     members: "tuple[Flow | Nest, ...]"
 
     def flows(self) -> Iterator[Flow]:
-        """The flows at any depth."""
+        """Yield the flows of this nest and of all nests within it."""
         for member in self.members:
             if isinstance(member, Flow):
                 yield member
@@ -47,14 +47,14 @@ class Nest(NamedTuple):
 
 
 def flow(commodity: Any, quantity: Any, *, price: Any = 1, taxes: Any = ()) -> Flow:
-    """A flow with a reference price or taxes. One without either is shorter as `{commodity: quantity}`.
+    """Declare a flow with a reference price or taxes. Without either, `{commodity: quantity}` is enough.
 
     Args:
         commodity: A `Commodity`, or one member of an indexed one.
         quantity: The reference quantity. A flow of zero is left out.
-        price: The reference price, as the buyer pays it or the seller keeps it: with the benchmark's taxes.
+        price: The reference price, which is what the buyer pays or the seller keeps after the benchmark's taxes.
         taxes: A dict from each `Consumer` that collects a tax to its rate on the market price, or a list of such
-            pairs. A negative rate is a subsidy, and one that holds a variable is endogenous.
+            pairs. A negative rate is a subsidy, and a rate that contains a variable is endogenous.
 
     Returns:
         A member for `ces`, `cet`, or the `makes`, `uses` and `wants` of a declaration.
@@ -64,7 +64,7 @@ def flow(commodity: Any, quantity: Any, *, price: Any = 1, taxes: Any = ()) -> F
     """
     require(commodity, "commodity")
     quantity = _datum(quantity, "quantity", commodity)
-    if _is_zero(quantity):  # its price and rates are often 0/0 in the data
+    if _is_zero(quantity):  # Skip the checks, since the price and tax rates of a zero flow are often 0/0 in the data.
         return Flow(commodity, 0.0)
     try:
         pairs = [(consumer, rate) for consumer, rate in (taxes.items() if isinstance(taxes, Mapping) else taxes)]
@@ -79,7 +79,7 @@ def flow(commodity: Any, quantity: Any, *, price: Any = 1, taxes: Any = ()) -> F
 
 
 def ces(elasticity: Any, *members: Any) -> Nest:
-    """Inputs, or a consumer's demands, with a constant elasticity of substitution.
+    """Declare a nest of inputs, or of a consumer's demands, with a constant elasticity of substitution.
 
     Args:
         elasticity: Zero or more: 0 is fixed proportions and 1 is Cobb-Douglas.
@@ -90,13 +90,13 @@ def ces(elasticity: Any, *members: Any) -> Nest:
         A value for `uses` or `wants`, or a member for another nest.
 
     Raises:
-        ModelError: If the elasticity is no number or expression, or a member is none of the above.
+        ModelError: If the elasticity is not a number or an expression, or a member is none of the above.
     """
     return _nest("ces", elasticity, members)
 
 
 def cet(elasticity: Any, *members: Any) -> Nest:
-    """Outputs with a constant elasticity of transformation.
+    """Declare a nest of outputs with a constant elasticity of transformation.
 
     Args:
         elasticity: Zero or more: 0 is fixed proportions.
@@ -106,13 +106,13 @@ def cet(elasticity: Any, *members: Any) -> Nest:
         A value for `makes`, or a member for another nest.
 
     Raises:
-        ModelError: If the elasticity is no number or expression, or a member is none of the above.
+        ModelError: If the elasticity is not a number or an expression, or a member is none of the above.
     """
     return _nest("cet", elasticity, members)
 
 
 def tree(given: Any, keyword: str, kind: str) -> Nest:
-    """The value of a declaration's keyword as one nest, whose own nests are all of this kind."""
+    """Convert the value of `makes`, `uses`, `owns` or `wants` to a single nest. Nests in it must be of `kind`."""
     members = _members(given, [])
     for member in members:
         if isinstance(member, Nest) and member.kind != kind:
@@ -121,7 +121,7 @@ def tree(given: Any, keyword: str, kind: str) -> Nest:
 
 
 def require(given: Any, *roles: str) -> None:
-    """Refuse anything but a single commodity, sector or consumer, whichever `roles` names."""
+    """Raise ModelError unless `given` is a single commodity, sector or consumer with one of these roles."""
     if getattr(given, "role", None) not in roles:
         is_whole = getattr(given, "member_role", None) in roles
         fault = "is indexed; name one of its members" if is_whole else f"is not a {' or '.join(map(str.title, roles))}"
@@ -137,7 +137,7 @@ def _nest(kind: str, elasticity: Any, given: Iterable[Any]) -> Nest:
 
 
 def _members(given: Any, found: list[Flow | Nest]) -> list[Flow | Nest]:
-    """Add to `found` the flows and nests in any nesting of lists and dicts, without flows of zero."""
+    """Append to `found` the nests and nonzero flows in any nesting of lists and dicts, and return it."""
     if isinstance(given, Flow):
         if not _is_zero(given.quantity):
             found.append(given)
@@ -160,8 +160,8 @@ def _members(given: Any, found: list[Flow | Nest]) -> list[Flow | Nest]:
 
 
 def _datum(given: Any, what: str, commodity: Any = None) -> Any:
-    """A float if it can never change, and otherwise the Pyomo expression itself."""
-    if isinstance(given, float | int | Real):  # the first two are quicker to test
+    """Validate a number or Pyomo expression. Return a float if it is constant, and otherwise the expression."""
+    if isinstance(given, float | int | Real):  # Testing float and int first is faster than testing Real.
         if math.isfinite(given):
             return float(given)
     elif hasattr(given, "is_numeric_type") and given.is_numeric_type() and not given.is_indexed():

@@ -11,11 +11,14 @@ from nsmodel.modelling.economy.terms import Term, expression, negated, total
 from nsmodel.modelling.pyomo_internals import LooseExpression
 
 Formula = Callable[..., list[Term]]
-"""Takes one trader's behaviour and the report's own arguments."""
+"""A function that takes one sector's or consumer's `Behaviour` and the report's arguments, and returns terms to sum."""
 
 
 class Report(LooseExpression):
-    """A formula, summed over one sector or consumer or, with `everybody`, over all those in its model."""
+    """An expression that applies a formula to one sector or consumer, or with `everybody` to all in its model.
+
+    The expression is rebuilt whenever one of the `Behaviour` objects on which it is based has been replaced.
+    """
 
     __slots__ = ("_account", "_formula", "_arguments", "_everybody", "_basis")
 

@@ -1,7 +1,7 @@
-"""Terms: Pyomo expressions with a number in front, which is kept apart so that constants fold as they meet.
+"""Terms, which are pairs of a Pyomo expression and a numeric weight. Separate weights let constants be folded.
 
-A large economy has a hundred thousand of these. They are built from Pyomo's node classes directly, which takes a
-fraction of the time that its operators do.
+A large economy has a hundred thousand terms. They are built directly from Pyomo's node classes, which takes a fraction
+of the time that Pyomo's operators take.
 """
 
 import math
@@ -22,25 +22,25 @@ from nsmodel.modelling.pyomo_internals import LooseExpression, apply_operation
 Term: TypeAlias = tuple[Any, float]
 """An expression, or None for a constant, and its weight."""
 
-LARGEST_FOLDED_LOGARITHM = 100.0
-"""A weight's power is taken apart from its expression's only if it stays this far from overflow."""
-CANCELLED = 1e-14
-"""What rounding in the user's own arithmetic leaves, at most, of data that add up to zero."""
+MAX_FOLDED_LOGARITHM = 100.0
+"""(w x)^a is split into w^a x^a only if |log w^a| is below this, so that w^a is far from overflow and underflow."""
+CANCELLATION_TOLERANCE = 1e-14
+"""A sum of constants below this fraction of their magnitudes is taken as rounding error in the user's data."""
 
 
 class Shared(LooseExpression):
-    """An expression that many others hold, such as a price index. The translator evaluates it once."""
+    """A common subexpression, such as a price index. The translator evaluates it only once."""
 
     __slots__ = ()
 
 
 def term(datum: Any) -> Term:
-    """A float or a Pyomo expression as a term."""
+    """Convert a float or a Pyomo expression to a term."""
     return (None, datum) if datum.__class__ is float else (datum, 1.0)
 
 
 def expression(given: Term) -> Any:
-    """A term as a float or a Pyomo expression."""
+    """Convert a term to a float or a Pyomo expression."""
     node, weight = given
     return weight if node is None else node if weight == 1 else ProductExpression((weight, node))
 
@@ -50,19 +50,19 @@ def product(left: Term, right: Term) -> Term:
     return other if one is None else one if other is None else ProductExpression((one, other)), left[1] * right[1]
 
 
-def quotient(above: Term, below: Term) -> Term:
-    node = above[0]
-    if below[0] is not None:
-        node = DivisionExpression((1.0 if node is None else node, below[0]))
-    return node, above[1] / below[1]
+def quotient(numerator: Term, denominator: Term) -> Term:
+    node = numerator[0]
+    if denominator[0] is not None:
+        node = DivisionExpression((1.0 if node is None else node, denominator[0]))
+    return node, numerator[1] / denominator[1]
 
 
 def power(base: Term, exponent: Any) -> Term:
-    """A term that is not constant, to the power of a float or of an expression."""
+    """Raise a non-constant term to a power, which is a float or an expression."""
     node, weight = base
     if exponent.__class__ is float and exponent == 0:
         return None, 1.0
-    if exponent.__class__ is float and weight > 0 and abs(exponent * math.log(weight)) < LARGEST_FOLDED_LOGARITHM:
+    if exponent.__class__ is float and weight > 0 and abs(exponent * math.log(weight)) < MAX_FOLDED_LOGARITHM:
         return node if exponent == 1 else PowExpression((node, exponent)), weight**exponent
     return PowExpression((expression(base), exponent)), 1.0
 
@@ -80,12 +80,12 @@ def total(terms: Iterable[Term]) -> Term:
 
 
 def netted(terms: list[Term]) -> list[Term]:
-    """The same sum, with its constants as one, or with none if they cancel but for rounding."""
+    """Combine the constants of a sum into one term, or drop them if they cancel to within rounding error."""
     constants = [weight for node, weight in terms if node is None]
     if len(constants) < 2:
         return terms
     net, varying = math.fsum(constants), [each for each in terms if each[0] is not None]
-    return varying if abs(net) <= CANCELLED * math.fsum(map(abs, constants)) else [(None, net), *varying]
+    return varying if abs(net) <= CANCELLATION_TOLERANCE * math.fsum(map(abs, constants)) else [(None, net), *varying]
 
 
 def negated(terms: Iterable[Term]) -> list[Term]:
@@ -93,7 +93,7 @@ def negated(terms: Iterable[Term]) -> list[Term]:
 
 
 def shared(given: Term) -> Term:
-    """The same term, to be evaluated once however often it is used."""
+    """Wrap a term's expression in `Shared`, unless it is a constant, a variable or already a named expression."""
     node, weight = given
     if node is None or not node.is_expression_type() or node.is_named_expression_type():
         return given
@@ -101,9 +101,9 @@ def shared(given: Term) -> Term:
 
 
 class Valuation:
-    """The values of terms at the model's present levels.
+    """An evaluator of terms at the model's current values, which caches the value of each shared expression.
 
-    `pyomo.value` would work out a price index anew for every flow that it bears on.
+    `pyomo.value` would recompute a price index for every flow that depends on it.
     """
 
     _BUILT_HERE = frozenset(
@@ -111,10 +111,10 @@ class Valuation:
     )
 
     def __init__(self) -> None:
-        self._known: dict[int, tuple[Any, float]] = {}
+        self._cache: dict[int, tuple[Any, float]] = {}
 
     def __call__(self, terms: Iterable[Term]) -> float:
-        """The sum of the terms, or NaN if one is undefined or holds something without a value."""
+        """Return the sum of the terms, or NaN if one is undefined or contains a component without a value."""
         try:
             return float(sum(weight if node is None else weight * self._of(node) for node, weight in terms))
         except (ArithmeticError, TypeError, ValueError):
@@ -125,6 +125,6 @@ class Valuation:
             return apply_operation(node, [self._of(argument) for argument in node.args])
         if not isinstance(node, LooseExpression):
             return value(node, exception=False)
-        if id(node) not in self._known:
-            self._known[id(node)] = node, self._of(node.args[0])
-        return self._known[id(node)][1]
+        if id(node) not in self._cache:
+            self._cache[id(node)] = node, self._of(node.args[0])
+        return self._cache[id(node)][1]

@@ -22,7 +22,7 @@ def private_names_of_pyomo():
 
 
 def own_attributes(tree):
-    """Those that a module sets on `self`, and its methods."""
+    """Return the names of the attributes that a module sets on `self`, and of its methods."""
     stored = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store))
     methods = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
     return methods | {node.attr for node in stored if is_self(node.value)}
@@ -33,7 +33,7 @@ def is_self(node):
 
 
 def touched(tree):
-    """The attributes that a module takes from objects other than `self`, with their lines."""
+    """Yield each attribute that a module accesses on an object other than `self`, with its line number."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Attribute) and not is_self(node.value):
             yield node.attr, node.lineno
@@ -44,7 +44,7 @@ def touched(tree):
 def test_no_other_module_touches_them():
     trees = {path: ast.parse(path.read_text("utf-8")) for path in SOURCES}
     internals = trees.pop(ROOT / "nsmodel/modelling/pyomo_internals.py")
-    # A name that a package's own classes have too says nothing there.
+    # Within a package, ignore the names that its own classes also define.
     own = {path.parent: set() for path in trees}
     for path, tree in trees.items():
         own[path.parent] |= own_attributes(tree)

@@ -22,7 +22,7 @@ def exact_labour_demand(elasticity, wage, rent):
         return float(25 * (index / wage) ** sigma)
 
 
-def test_a_mutable_elasticity_is_exact_wherever_it_moves():
+def test_demand_is_accurate_for_every_value_of_a_mutable_elasticity():
     m = two_by_two()
     m.labour.value, m.capital.value = 40.0, 0.03
     demand = m.mill.demand(m.labour)
@@ -55,7 +55,7 @@ def test_a_sweep_passes_through_zero_and_one():
 
 
 def slope(m, parameter, quantity, step):
-    """By one-sided differences of second order."""
+    """Return the derivative of `quantity` with respect to `parameter`, by second-order one-sided differences."""
     start, levels = parameter.value, []
     for steps in (2, 1, 0):
         parameter.value = start + steps * step
@@ -65,12 +65,12 @@ def slope(m, parameter, quantity, step):
 
 
 @pytest.mark.parametrize("elasticity", [0, 0.5, 1 - 1e-6, 1])
-def test_the_solution_has_a_derivative_by_an_elasticity(elasticity):
+def test_sensitivity_to_an_elasticity(elasticity):
     m = two_by_two(elasticity, tax=0.5)
     m.labour.fix(1)
     welfare = m.household.welfare()
-    wanted = slope(m, m.elasticity, welfare, 1e-3)
-    assert nsmodel.sensitivity(m, m.elasticity)[welfare, m.elasticity] == pytest.approx(wanted, rel=1e-4)
+    expected = slope(m, m.elasticity, welfare, 1e-3)
+    assert nsmodel.sensitivity(m, m.elasticity)[welfare, m.elasticity] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("is_nested", [False, True])
@@ -80,9 +80,9 @@ def test_a_share_of_zero_can_grow(is_nested):
     m.seed, m.none = pyo.Param(initialize=0, mutable=True), pyo.Param(initialize=0, mutable=True)
     extra = ces(3, {m.cloth: m.seed, m.food: m.none}) if is_nested else {m.cloth: m.seed}
     m.farm.declare(makes={m.food: 100}, uses=ces(0.7, {m.labour: 75, m.capital: 25}, extra))
-    wanted = slope(m, m.seed, m.farm, 1e-2)
-    assert wanted < -1e-3
-    assert nsmodel.sensitivity(m, m.seed)[m.farm, m.seed] == pytest.approx(wanted, rel=1e-4)
+    expected = slope(m, m.seed, m.farm, 1e-2)
+    assert expected < -1e-3
+    assert nsmodel.sensitivity(m, m.seed)[m.farm, m.seed] == pytest.approx(expected, rel=1e-4)
 
 
 def test_zero_flows_and_empty_nests_drop_out():
@@ -137,7 +137,7 @@ def test_permits_have_a_reference_price_of_zero_in_fixed_proportions():
     assert m.permit.value > 0.1 and pyo.value(m.mill.demand(m.capital)) == pytest.approx(60)
 
 
-def test_a_quantity_may_hold_a_variable():
+def test_a_quantity_may_contain_a_variable():
     m = two_by_two()
     m.skill = pyo.Var(initialize=1)
     m.farm.declare(makes={m.food: 100}, uses=ces(1, flow(m.labour, 75 / m.skill, price=m.skill), {m.capital: 25}))
@@ -160,7 +160,7 @@ def test_nests_go_to_any_depth():
     ("uses", "words"),
     [
         (lambda m: ces(-1, {m.labour: 1, m.capital: 1}), r"elasticity of the nest of \(labour, capital\) is negative"),
-        (lambda m: ces(m.food, {m.labour: 1, m.capital: 1}), "elasticity food holds a variable that is not fixed"),
+        (lambda m: ces(m.food, {m.labour: 1, m.capital: 1}), "elasticity food contains a variable that is not fixed"),
         (lambda m: ces(1, {m.labour: -1, m.capital: 3}), "reference value of labour is -1"),
         (lambda m: ces(1, flow(m.labour, 1, price=0), {m.capital: 3}), "reference value of labour is 0"),
         (lambda m: flow(m.labour, 1, price=-1), "reference price of labour is negative"),
@@ -177,7 +177,7 @@ def test_data_that_give_no_function_are_refused(uses, words):
         solved(m)
 
 
-def test_a_param_that_turns_bad_is_refused_at_the_next_solve():
+def test_a_param_that_becomes_invalid_is_refused_at_the_next_solve():
     m = two_by_two()
     solved(m)
     m.elasticity = -0.5

@@ -71,7 +71,7 @@ def test_keywords_in_an_abstract_model():
 
 @pytest.mark.parametrize("copy", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
 @pytest.mark.parametrize("is_solved", [False, True])
-def test_a_copy_stands_alone(copy, is_solved, cloth):
+def test_a_copy_is_independent_of_the_original(copy, is_solved, cloth):
     m = indexed()
     m.tax, m.revenue = 0, pyo.Expression(expr=m.household.tax_revenue())
     if is_solved:
@@ -149,7 +149,7 @@ def test_reports():
         "gain": (m.household.equivalent_variation(), 100),
     }
     assert {name: pyo.value(report) for name, (report, _) in reports.items()} == pytest.approx(
-        {name: wanted for name, (_, wanted) in reports.items()}
+        {name: expected for name, (_, expected) in reports.items()}
     )
     accounts = nsmodel.social_accounts(m)
     cells = [("labour", "mill"), ("mill", "cloth"), ("state", "mill"), ("household", "labour"), ("mill", "labour")]

@@ -1,4 +1,4 @@
-"""The derived conditions: the numeraire, markets that lack a side, and life beside other components."""
+"""The derived conditions: the numeraire, markets without supply or demand, and use together with other components."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -81,7 +81,7 @@ def test_a_commodity_that_a_consumer_cannot_get():
     assert "Nobody supplies cloth" in str(nsmodel.diagnose(m))
 
 
-def test_markets_that_lack_a_side_are_named_and_solved():
+def test_markets_without_supply_or_demand_are_reported_and_solved():
     m = two_by_two()
     m.smoke, m.magic, m.unused = Commodity(), Commodity(), Commodity(initialize=7)
     m.farm.declare(makes={m.food: 100, m.smoke: 1}, uses=ces(1, {m.labour: 75, m.capital: 25}))

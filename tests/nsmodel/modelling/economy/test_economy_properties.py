@@ -1,4 +1,4 @@
-"""What holds of every economy, tried on seeded random ones with nests, joint outputs and taxes."""
+"""Properties of every economy, tested on seeded random ones with nests, joint outputs and taxes."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,8 +11,8 @@ from support.solving import solved
 each_economy = pytest.mark.parametrize(("seed", "mutable"), [(seed, seed % 2 == 1) for seed in range(10)])
 
 
-def anywhere(seed, mutable, reform=1):
-    """The problem, a random point, and which of its entries are activity levels."""
+def at_random_point(seed, mutable, reform=1):
+    """Return the model, its translated problem, a random point, and the variables' names."""
     m = RandomEconomy(seed).declared(mutable)
     m.reform = reform
     problem = nsmodel.translate(m)
@@ -30,7 +30,7 @@ def test_the_benchmark_replicates(seed, mutable):
 
 @each_economy
 def test_walras_law_holds_at_any_point(seed, mutable):
-    _, problem, x, _ = anywhere(seed, mutable)
+    _, problem, x, _ = at_random_point(seed, mutable)
     rows = problem.function(x)
     weights = np.where([problem.row_name(row).startswith("budget") for row in range(problem.size)], 1, x)
     assert np.abs(rows).min() > 1e-3
@@ -39,7 +39,7 @@ def test_walras_law_holds_at_any_point(seed, mutable):
 
 @each_economy
 def test_the_conditions_are_homogeneous(seed, mutable):
-    _, problem, x, names = anywhere(seed, mutable)
+    _, problem, x, names = at_random_point(seed, mutable)
     scaled = problem.function(np.where(np.char.startswith(names, "level"), x, 1000 * x))
     assert scaled == pytest.approx(np.where(np.char.startswith(names, "price"), 1, 1000) * problem.function(x))
 
@@ -52,26 +52,26 @@ def test_demands_are_the_derivatives_of_the_cost_function(seed, mutable):
         price.value = level
 
     def cost(tree, prices, sign):
-        """From the textbook, in complex numbers, so that a step of 1e-30 i gives the exact derivative."""
+        """Evaluate the textbook's cost function in complex numbers, for differentiation by a complex step."""
         if not hasattr(tree, "members"):
             return tree.quantity * (1 + sign * sum(old for _, old, _ in tree.taxes)), prices[id(tree)]
         parts = [part for part in (cost(each, prices, sign) for each in tree.members) if part[0]]
-        worth, power = sum(value for value, _ in parts), 1 - sign * tree.elasticity
+        reference, power = sum(value for value, _ in parts), 1 - sign * tree.elasticity
         if not parts or power == 0:
-            return worth, np.prod([index ** (value / worth) for value, index in parts])
-        return worth, sum(value / worth * index**power for value, index in parts) ** (1 / power)
+            return reference, np.prod([index ** (value / reference) for value, index in parts])
+        return reference, sum(value / reference * index**power for value, index in parts) ** (1 / power)
 
     def items(tree):
         return [item for each in tree.members for item in items(each)] if hasattr(tree, "members") else [tree]
 
     for j, sector in m.level.items():
         for tree, sign, report in ((economy.inputs[j], 1, sector.demand), (economy.outputs[j], -1, sector.supply)):
-            prices, wanted = {id(item): m.price[item.commodity].value + 0j for item in items(tree)}, np.zeros(5)
+            prices, expected = {id(item): m.price[item.commodity].value + 0j for item in items(tree)}, np.zeros(5)
             for item in items(tree):
-                worth, index = cost(tree, prices | {id(item): prices[id(item)] + 1e-30j}, sign)
+                reference, index = cost(tree, prices | {id(item): prices[id(item)] + 1e-30j}, sign)
                 wedge = 1 + sign * sum(old for _, old, _ in item.taxes)
-                wanted[item.commodity] += worth * index.imag / 1e-30 / wedge
-            assert [pyo.value(report(price)) for price in m.price.values()] == pytest.approx(wanted, rel=1e-10)
+                expected[item.commodity] += reference * index.imag / 1e-30 / wedge
+            assert [pyo.value(report(price)) for price in m.price.values()] == pytest.approx(expected, rel=1e-10)
 
 
 @each_economy
