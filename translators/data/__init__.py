@@ -1,1 +1,1 @@
-"""Data files: GDX and spreadsheets, read into symbols and written from them, in no particular modelling language."""
+"""Reading and writing GDX files and spreadsheets as symbols, independently of any modelling language."""

@@ -1,4 +1,4 @@
-"""Symbols from what users have in Python: Pyomo models and components, numbers, lists, dictionaries and Series."""
+"""Convert Python data to symbols: Pyomo models and components, numbers, lists, dictionaries and pandas Series."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -24,10 +24,10 @@ _KINDS = {
 
 
 def symbols_of(given: Any) -> Symbols:
-    """The symbols for any argument that `write_gdx` takes.
+    """Convert any `symbols` argument of `write_gdx` to `Symbols`.
 
     Raises:
-        ModelError: Something has no counterpart among the symbols, or two of them would have one name.
+        ModelError: An item cannot be represented as a symbol, or two symbols would have the same name.
     """
     if isinstance(given, Symbols):
         return given
@@ -61,7 +61,7 @@ def _named(name: str, item: Any) -> Symbol:
     elif isinstance(item, Iterable) and not isinstance(item, str):
         kind, entries = "set", [(key, "") for key in item]
     else:
-        raise ModelError(f"{name} is a {type(item).__name__}, which is no set, parameter, variable or equation.")
+        raise ModelError(f"{name} is a {type(item).__name__}, which is not a set, parameter, variable or equation.")
     records = _records(name, ((_labels(key), value) for key, value in entries))
     levels = getattr(getattr(item, "index", None), "names", [None] * len(next(iter(records), [None])))
     return Symbol(name, kind, [UNIVERSE if level is None else str(level) for level in levels], records)
@@ -83,7 +83,7 @@ def _labels(index: Any) -> Labels:
 
 
 def _number(value: Any) -> Any:
-    """Adding zero turns a computed -0.0, which would be written as EPS, into 0."""
+    """Turn a computed -0.0, which would be written as EPS, into 0.0 by adding zero."""
     return value + 0.0 if isinstance(value, float) else value
 
 
@@ -91,7 +91,11 @@ def _number(value: Any) -> Any:
 
 
 def _block_symbols(block: Any) -> Iterator[Symbol]:
-    """The like-named components of an indexed block's members make one symbol, led by the block's index."""
+    """Yield the symbols of a block.
+
+    In an indexed block, the components that have the same name in each member form one symbol, whose first labels are
+    the block's index.
+    """
     groups: dict[tuple[str, ...], list[Any]] = {}
     for member in block.values() if block.is_indexed() else [block]:
         for component in member.component_objects(active=True, descend_into=True):
@@ -106,7 +110,7 @@ def _is_finite(a_set: Any) -> bool:
 
 
 def _path(component: Any) -> list[Any]:
-    """The blocks that lead from the model to a component, and the component."""
+    """Return the blocks from the model down to a component, followed by the component itself."""
     block = component.parent_block()
     is_top = block is None or block.parent_block() is None
     return [*([] if is_top else _path(block)), component.parent_component()]
@@ -124,7 +128,7 @@ def _block_labels(component: Any) -> Labels:
 def _component_symbol(name: str, components: list[Any]) -> Symbol:
     first = components[0]
     if (kind := _KINDS.get(first.ctype)) is None or (kind == "set" and not _is_finite(first)):
-        raise ModelError(f"{first.name} is no finite set, parameter, expression, variable or constraint.")
+        raise ModelError(f"{first.name} is not a finite set, parameter, expression, variable or constraint.")
     if not first.parent_component().is_constructed():
         raise ModelError(f"{first.name} has no data yet; write an instance of the abstract model.")
     members = [(_block_labels(each) + _labels(index), member) for each in components for index, member in _items(each)]
@@ -146,14 +150,14 @@ def _component_symbol(name: str, components: list[Any]) -> Symbol:
 
 
 def _items(component: Any) -> Iterable[tuple[Any, Any]]:
-    """Each index and member of a component, which may itself be one member of an indexed one."""
+    """Return the (index, member) pairs of a component, which may itself be one member of an indexed component."""
     if component.is_indexed():
         return component.items()
     return [(None if component.parent_component() is component else component.index(), component)]
 
 
 def _domain(index_set: Any) -> list[str]:
-    """Only a named set of single labels can be a domain."""
+    """Return the domain name of each dimension. It is `*` unless the index is a named, one-dimensional set."""
     names = []
     for factor in index_set.subsets(expand_all_set_operators=False):
         width = factor.dimen if isinstance(factor.dimen, int) else 1
@@ -170,7 +174,7 @@ def _element_domain(a_set: Any) -> list[str]:
 
 
 def _value(expression: Any, missing: float = math.nan) -> Any:
-    """What has no value, or is undefined at the current levels, is `missing`."""
+    """Evaluate an expression, or return `missing` if it has no value or is undefined at the current point."""
     try:
         value = None if expression is None else pyo.value(expression, exception=False)
     except (ArithmeticError, TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""The unit of data exchange: a named set, parameter, variable or equation with its records."""
+"""Symbols, the unit of data exchange. A symbol is a named set, parameter, variable or equation with its records."""
 
 import math
 import struct
@@ -11,33 +11,33 @@ Labels = tuple[str, ...]
 Records = Mapping[Labels, Any]
 
 KINDS = ("set", "parameter", "variable", "equation", "alias")
-MOST_DIMENSIONS = 20
+MAX_DIMENSIONS = 20
 LABEL_BYTES = 63
 """The longest label that GAMS allows."""
 UNIVERSE = "*"
-"""The domain that holds every label."""
+"""The domain that contains every label."""
 
 EPS = -0.0
-"""GAMS's zero that counts as present."""
+"""GAMS's explicit zero, which is stored although it equals 0."""
 NA = math.nan
 _UNDF_BYTES = struct.pack("<Q", 0x7FF8_0000_0000_0001)
 (UNDF,) = struct.unpack("<d", _UNDF_BYTES)
-"""The result of an undefined operation: a NaN with bits of its own, so that it is not written back as NA."""
+"""The result of an undefined operation. It is a NaN with a distinct bit pattern, so it is not written back as NA."""
 
 
 def is_eps(value: float) -> bool:
-    """Whether a number is EPS, which compares equal to an ordinary zero."""
+    """Return whether a number is EPS, which compares equal to an ordinary zero."""
     return value == 0 and math.copysign(1.0, value) < 0
 
 
 def is_undf(value: float) -> bool:
-    """Whether a number is UNDF rather than NA."""
+    """Return whether a number is UNDF rather than NA."""
     return struct.pack("<d", value) == _UNDF_BYTES
 
 
-def cut(text: str, most_bytes: int) -> str:
-    """Text up to the last whole character that fits into so many bytes of UTF-8."""
-    return text.encode(errors="replace")[:most_bytes].decode(errors="ignore")
+def truncated(text: str, max_bytes: int) -> str:
+    """Shorten a text to at most `max_bytes` bytes of UTF-8, without splitting a character."""
+    return text.encode(errors="replace")[:max_bytes].decode(errors="ignore")
 
 
 class Attributes(NamedTuple):
@@ -58,10 +58,11 @@ class Symbol:
         kind: `"set"`, `"parameter"`, `"variable"`, `"equation"` or `"alias"`.
         domain: For each dimension, the name of its set, or `"*"` for any label. Empty for a scalar.
         records: A mapping from tuples of labels to a set element's text, a parameter's value, or the five numbers
-            `(level, marginal, lower, upper, scale)`. A function that returns one is called at the first use.
+            `(level, marginal, lower, upper, scale)`. It may also be a function that returns such a mapping, which
+            is called when the records are first used.
         text: The explanatory text.
         subtype: A variable's type, such as `"positive"`; an equation's relation, such as `"=g="`; `"singleton"` for
-            such a set; or the name of the set that an alias stands for.
+            a singleton set; or the name of the set that an alias stands for.
 
     Raises:
         ModelError: The kind is unknown.
@@ -92,18 +93,19 @@ class Symbol:
         """The records in the file's order. A scalar's key is `()`, and an acronym is given by its name.
 
         Raises:
-            ReadError: This part of the file is corrupt.
+            ReadError: The file's data for this symbol are corrupt.
         """
         if callable(self._records):
             self._records = self._records()
         return self._records
 
     def to_frame(self) -> Any:
-        """The records as a pandas DataFrame, with a row for each.
+        """Return the records as a pandas DataFrame, with one row for each record.
 
         Returns:
-            A column of labels for each dimension, named after its domain, and then `text`, `value`, or `level`,
-            `marginal`, `lower`, `upper` and `scale`. A dimension without a name of its own is `dim_1`, `dim_2`, ...
+            A DataFrame with a column of labels for each dimension, named after its domain. These are followed by `text`
+            for a set, by `value` for a parameter, or by `level`, `marginal`, `lower`, `upper` and `scale`. A dimension
+            whose domain is `*`, or whose name another column has too, is called `dim_1`, `dim_2` and so on.
 
         Raises:
             NsmodelError: pandas is not installed.
@@ -120,7 +122,7 @@ class Symbol:
         return pandas.DataFrame(labels | values)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the records, and not the file that they come from."""
+        """Decode the records first, so that a pickle holds them and not the whole file."""
         return vars(self) | {"_records": self.records}
 
     def __repr__(self) -> str:
@@ -129,7 +131,7 @@ class Symbol:
 
 
 class Symbols(Mapping[str, Symbol]):
-    """The symbols of one file, by name in any letter case.
+    """The symbols of one file, as a case-insensitive mapping from their names.
 
     Attributes:
         labels: The file's labels in their order, which is the order of every symbol's records.

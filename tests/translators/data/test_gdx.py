@@ -77,10 +77,10 @@ def test_polars_gdx_reads_what_we_write(path, compress):
 
 @pytest.mark.parametrize("count", [254, 255, 256, 65_535, 65_536])
 def test_every_width_of_label_offsets(path, count):
-    chance, labels = random.Random(count), [f"n{number}" for number in range(count)]
-    keys = [(labels[0],) * 3, (labels[-1],) * 3, *(tuple(chance.choices(labels, k=3)) for _ in range(200))]
-    keys += [(labels[1], labels[1], label) for label in chance.sample(labels, 200)]
-    records = {key: chance.choice([0.5, 2.0, chance.random()]) for key in keys}
+    rng, labels = random.Random(count), [f"n{number}" for number in range(count)]
+    keys = [(labels[0],) * 3, (labels[-1],) * 3, *(tuple(rng.choices(labels, k=3)) for _ in range(200))]
+    keys += [(labels[1], labels[1], label) for label in rng.sample(labels, 200)]
+    records = {key: rng.choice([0.5, 2.0, rng.random()]) for key in keys}
     write_gdx(path, Symbols([Symbol("p", "parameter", ["*"] * 3, records)], labels), compress=True)
     assert read_gdx(path)["p"].records == records
     assert {row[:3]: row[3] for row in polars_gdx.read_gdx(path, symbol="p").rows()} == records
@@ -96,7 +96,7 @@ def test_special_values(path):
 
 
 def version_6(order):
-    """A file put together by hand: p(a,b) = 2, p(a,café) = 7.25, with the last label in Latin-1."""
+    """Assemble a version 6 file byte by byte: p(a,b) = 2, p(a,café) = 7.25, with the last label in Latin-1."""
 
     def text(word):
         return bytes([len(word)]) + word
@@ -226,13 +226,13 @@ def test_every_cut_is_reported(compress):
 
 
 def test_damage_gives_a_read_error_or_well_formed_records(compress):
-    content, chance, refused = gdx.encode(Symbols(sample()), compress), random.Random(7), 0
+    content, rng, refused = gdx.encode(Symbols(sample()), compress), random.Random(7), 0
     extremes = [b"\0", b"\xff", b"\xff\xff\xff\x7f", b"\xff\xff\xff\xff", b"\0\0\0\x80", b"\0" * 8, b"\x0a"]
     for _ in range(3000):
         damaged = bytearray(content)
-        for _ in range(chance.choice([1, 1, 2, 5])):
-            at, patch = chance.randrange(len(damaged)), chance.choice([*extremes, *[chance.randbytes(1)] * 7])
-            damaged[at : at + chance.choice([len(patch)] * 8 + [0, 9])] = patch
+        for _ in range(rng.choice([1, 1, 2, 5])):
+            at, patch = rng.randrange(len(damaged)), rng.choice([*extremes, *[rng.randbytes(1)] * 7])
+            damaged[at : at + rng.choice([len(patch)] * 8 + [0, 9])] = patch
         try:
             for symbol in gdx.decode(bytes(damaged), "data.gdx").values():
                 assert all(len(key) == symbol.dimension for key in symbol.records)

@@ -1,4 +1,4 @@
-"""Sheets are read as people keep them."""
+"""Reading spreadsheets, including untidy ones."""
 
 import datetime
 import math
@@ -77,7 +77,7 @@ def test_lists_scalars_sets_and_named_ranges(tmp_path):
 
 
 def with_saved_values(path, **values):
-    """Give formulas, by their text, the values that a spreadsheet program would have saved."""
+    """Store the values that a spreadsheet program would have saved. Each keyword is the text of a formula."""
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name).decode() for name in archive.namelist()}
     sheet = parts["xl/worksheets/sheet1.xml"].replace("<v />", "<v></v>").replace("<v/>", "<v></v>")
@@ -149,9 +149,9 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch, name, library):
 
 @pytest.mark.parametrize("name", ["b.xlsx", "b.xls"])
 def test_a_cut_workbook_gives_a_read_error(tmp_path, name):
-    path, chance = workbook(tmp_path / name, s=UNTIDY), random.Random(3)
+    path, rng = workbook(tmp_path / name, s=UNTIDY), random.Random(3)
     content = path.read_bytes()
     for _ in range(40):
-        path.write_bytes(content[: chance.randrange(len(content) - 600)])
+        path.write_bytes(content[: rng.randrange(len(content) - 600)])
         with pytest.raises(ReadError, match=name):
             read_excel(path, "s!A3")

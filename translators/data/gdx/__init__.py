@@ -19,23 +19,24 @@ _HEAD_BYTES = 64
 def read_gdx(path: str | os.PathLike[str]) -> Symbols:
     """Read a GDX file of version 6 or 7, compressed or not.
 
-    A symbol's records are decoded when they are first used. The file is not kept open, and may be changed meanwhile.
+    A symbol's records are decoded when they are first used. The file is not kept open, so later changes to it have
+    no effect.
 
     Args:
         path: The file.
 
     Returns:
-        A mapping from names, in any letter case, to each `Symbol`, in the file's order.
+        A case-insensitive mapping from names to `Symbol` objects, in the file's order.
 
     Raises:
-        ReadError: The file is missing, is not GDX, or is cut or corrupt. Damage within one symbol's records is reported
-            when they are used.
+        ReadError: The file is missing, is not GDX, or is truncated or corrupt. Damage within one symbol's records is
+            reported when they are used.
     """
     name = os.fspath(path)
     try:
         with open(name, "rb") as file:
             head = file.read(_HEAD_BYTES)
-            byte_order_of(head, name)  # before reading the whole of what may be anything
+            byte_order_of(head, name)  # Reject other files, which may be huge, before reading all of them.
             content = head + file.read()
     except OSError as error:
         raise ReadError(f"Cannot read {name}: {error.strerror or error}.") from None
@@ -43,11 +44,11 @@ def read_gdx(path: str | os.PathLike[str]) -> Symbols:
 
 
 def write_gdx(path: str | os.PathLike[str], symbols: Any, *, compress: bool = False) -> None:
-    """Write a GDX file of version 7, whole or not at all.
+    """Write a GDX file of version 7. If writing fails, an existing file is left unchanged.
 
     Args:
         path: The file.
-        symbols: What `read_gdx` returns; a Pyomo model, component or `Symbol`, or a list of them; or a mapping from
+        symbols: The result of `read_gdx`; a Pyomo model, component or `Symbol`, or a list of them; or a mapping from
             names to components, symbols, numbers, lists of labels, dictionaries, or pandas Series.
         compress: Whether to compress the file.
 

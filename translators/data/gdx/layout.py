@@ -1,19 +1,20 @@
-"""The layout of a GDX file, as the reader and the writer share it. The reference is the library GAMS-dev/gdx.
+"""The layout of a GDX file, shared by the reader and the writer. The reference is the library GAMS-dev/gdx.
 
-A file is a header, then the records of each symbol, then tables of the symbols, set texts, labels, acronyms and domain
-names. The header gives the position of each table, and the table of symbols that of each symbol's records. A table
-stands between two copies of its marker. Text is a length byte and that many bytes.
+A file consists of a header, the records of each symbol, and then tables of the symbols, set texts, labels, acronyms and
+domain names. The header gives the position of each table, and the symbol table gives the position of each symbol's
+records. Each table is enclosed by two copies of its marker. A text is a length byte followed by that many bytes.
 
-Records are sorted by the numbers of their labels, and each begins with a byte b:
+Labels are numbered from 1. Records are sorted by the numbers of their labels, and each begins with a byte b:
 
-    1 <= b <= dimension     labels b and onward follow, each as its offset from the least number in that dimension
-    dimension < b < 255     only the last label changes, and its number grows by b - dimension
-    255                     the end
+    1 <= b <= dimension     the labels from position b on follow, each as an offset from its dimension's lowest number
+    dimension < b < 255     only the last label changes, and its number increases by b - dimension
+    255                     there are no more records
 
-Version 6 has 10 in place of the dimension there. Each value is a code byte, and after the code ORDINARY a double.
+Version 6 uses 10 in place of the dimension in these rules. The record's values follow. Each is a code byte, which is
+followed by a double if the code is ORDINARY.
 
-In a compressed file, the tables and the records of all but scalars are cut into blocks. A block is a byte that says
-whether it is deflated, two bytes of length with the high one first, and the content.
+In a compressed file, the tables and the records of all symbols except scalars are split into blocks. A block consists
+of a byte that says whether it is deflated, a two-byte big-endian length, and the content.
 """
 
 import math
@@ -23,14 +24,14 @@ from nsmodel.translators.data.symbols import EPS, NA, UNDF
 
 
 def signature(byte_order: str) -> bytes:
-    """How a file begins: three known numbers that show its byte order, and the format's name."""
+    """Return the first bytes of a file: three known numbers that show its byte order, and the format's name."""
     return struct.pack(f"{byte_order}BHBIBdBB7s", 2, 0x1234, 4, 0x12345678, 8, math.pi, 123, 7, b"GAMSGDX")
 
 
 INDEX_MARK = 19510624
-"""Stands before the positions of the tables."""
+"""The magic number that precedes the positions of the tables."""
 INDEX_BYTES = 80
-"""The room for that mark and the positions."""
+"""The space that the header reserves for `INDEX_MARK` and the positions."""
 BLOCK_BYTES = 32 * 1024
 VERSION_6_DIMENSIONS = 10
 END_OF_RECORDS = 255
@@ -38,7 +39,7 @@ END_OF_RECORDS = 255
 DATA, SYMBOLS, TEXTS, LABELS, ACRONYMS, DOMAINS = b"_DATA_", b"_SYMB_", b"_SETT_", b"_UEL_", b"_ACRO_", b"_DOMS_"
 
 CODED_VALUES = (UNDF, NA, math.inf, -math.inf, EPS, 0.0, 1.0, -1.0, 0.5, 2.0)
-"""The values that their code byte alone stands for."""
+"""The values that are stored as a code byte alone. The code is the position in this tuple."""
 UNDF_CODE, NA_CODE, EPS_CODE, ZERO_CODE = 0, 1, 4, 5
 ORDINARY = len(CODED_VALUES)
 ACRONYM_UNIT = 1e301
@@ -52,12 +53,12 @@ SUBTYPES: dict[str, dict[int, str]] = {
     "variable": dict(enumerate(_VARIABLE_TYPES, 1)),
     "equation": dict(enumerate(_RELATIONS, 53)),
 }
-"""What a symbol's number of "user information" means. That of an alias is the number of its set."""
+"""The subtypes that a symbol's "user information" field encodes. For an alias, the field is the number of its set."""
 
 
-def offset_format(least: int, greatest: int) -> str:
-    """The `struct` code of a label's offset, in a dimension whose label numbers have this range."""
-    span = greatest - least + 1
+def offset_format(lowest: int, highest: int) -> str:
+    """Return the `struct` code for label offsets in a dimension whose label numbers have this range."""
+    span = highest - lowest + 1
     if 0 < span <= 0xFF:
         return "B"
     return "H" if 0 < span <= 0xFFFF else "i"

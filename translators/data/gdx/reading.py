@@ -1,4 +1,4 @@
-"""Decode a GDX file: its tables at once, and a symbol's records when they are asked for."""
+"""Decode a GDX file. The tables are decoded at once, and each symbol's records when they are first used."""
 
 import math
 import struct
@@ -13,7 +13,7 @@ from nsmodel.core.errors import ReadError
 from nsmodel.translators.collector import collection_paused
 from nsmodel.translators.data.symbols import (
     KINDS,
-    MOST_DIMENSIONS,
+    MAX_DIMENSIONS,
     UNIVERSE,
     Attributes,
     Labels,
@@ -23,18 +23,18 @@ from nsmodel.translators.data.symbols import (
 )
 
 from . import layout
-from .stream import Corrupt, Stream
+from .stream import CorruptError, Stream
 
-MOST_RECORDS = 50_000_000
-"""Of one symbol, and likewise the entries of one table. So many records take about 10 GB as a dictionary."""
+MAX_RECORDS = 50_000_000
+"""The limit on the records of one symbol, and on the rows of one table. As a dict, that many take about 10 GB."""
 _VERSIONS = (6, 7)
 
 
 def byte_order_of(content: bytes, name: str) -> str:
-    """The `struct` prefix for a file that begins with these bytes.
+    """Return the `struct` byte-order prefix of a file that begins with these bytes.
 
     Raises:
-        ReadError: They are not those of a GDX file.
+        ReadError: The bytes are not the beginning of a GDX file.
     """
     for byte_order in "<>":
         if content.startswith(layout.signature(byte_order)):
@@ -45,37 +45,37 @@ def byte_order_of(content: bytes, name: str) -> str:
 
 
 def decode(content: bytes, name: str) -> Symbols:
-    """The symbols of a GDX file. `name` is the file's name in messages.
+    """Decode the content of a GDX file into symbols. `name` is the file's name, for error messages.
 
     Raises:
         ReadError: The content is not a whole GDX file of version 6 or 7.
     """
-    with _blaming(name):
+    with _as_read_error(name):
         return _File(content, name).symbols()
 
 
 @contextmanager
-def _blaming(name: str, where: str = "") -> Iterator[None]:
+def _as_read_error(name: str, where: str = "") -> Iterator[None]:
     try:
         yield
-    except Corrupt as error:
+    except CorruptError as error:
         raise ReadError(f"{name} is cut or corrupt{where}: {error}.") from None
 
 
 @dataclass
 class _Entry:
-    """A line of the table of symbols."""
+    """A row of the symbol table."""
 
     name: str
     position: int
     kind: str
-    information: int
+    user_info: int
     count: int
     text: str
     is_compressed: bool
     domain: list[str]
     domain_numbers: list[int]
-    """The domain's sets by their numbers in this table, if the file's writer has checked the records against them."""
+    """The symbol numbers of the domain's sets, if the file's writer checked the records against them."""
 
 
 class _File:
@@ -87,9 +87,9 @@ class _File:
         if self._version not in _VERSIONS:
             raise ReadError(f"{name} is a GDX file of version {self._version}; only versions 6 and 7 can be read.")
         self._is_compressed = header.number() != 0
-        header.text(), header.text()  # the library and the program that wrote the file
+        header.text(), header.text()  # Skip the names of the library and the program that wrote the file.
         if header.number() != layout.INDEX_MARK:
-            raise Corrupt("its index is missing, as when its writer did not finish")
+            raise CorruptError("its index is missing, as when its writer did not finish")
         symbols_at, labels_at, texts_at = (header.number("q") for _ in range(3))
         acronyms_at, _, domains_at = (header.number("q") if self._version >= 7 else 0 for _ in range(3))
 
@@ -111,31 +111,31 @@ class _File:
         return Stream(self._content, position, self._byte_order, self._is_compressed)
 
     def _table(self, position: int, marker: bytes) -> Iterator[Stream]:
-        return _lines(self._stream(position), marker)
+        return _table_rows(self._stream(position), marker)
 
     def _entry(self, table: Stream) -> _Entry:
         name, position, dimension, kind = table.text(), table.number("q"), table.number(), table.number("B")
-        if not name or not 0 <= dimension <= MOST_DIMENSIONS or kind >= len(KINDS):
-            raise Corrupt("its table of symbols is damaged")
-        information, count = table.number(), table.count()
-        table.number(), table.number("B")  # the count of errors in writing, and whether any element has a text
+        if not name or not 0 <= dimension <= MAX_DIMENSIONS or kind >= len(KINDS):
+            raise CorruptError("its table of symbols is damaged")
+        user_info, count = table.number(), table.count()
+        table.number(), table.number("B")  # Skip the error count, and the flag for elements with texts.
         text, is_compressed = table.text(), table.number("B") != 0
         domain_numbers = []
         if self._version >= 7:
             if table.number("B"):
                 domain_numbers = [table.number() for _ in range(dimension)]
-            for _ in range(_bounded(table.count())):
-                table.text()  # a comment
+            for _ in range(_checked_count(table.count())):
+                table.text()  # Skip a comment.
         domain = [UNIVERSE] * dimension
-        return _Entry(name, position, KINDS[kind], information, count, text, is_compressed, domain, domain_numbers)
+        return _Entry(name, position, KINDS[kind], user_info, count, text, is_compressed, domain, domain_numbers)
 
     def _read_labels(self, position: int) -> list[str]:
         labels: list[str] = []
         for table in self._table(position, layout.LABELS):
             labels.append(table.text())
-            # A run of one repeated byte compresses best, and would otherwise be read to the limit.
+            # Labels are unique. This check stops a decompression bomb of one repeated byte long before the size limit.
             if len(labels) > 1 and labels[-1] == labels[-2]:
-                raise Corrupt("its table of labels is damaged")
+                raise CorruptError("its table of labels is damaged")
         return labels
 
     def _read_acronyms(self, position: int) -> None:
@@ -148,97 +148,101 @@ class _File:
         names = [UNIVERSE, *(entry.name for entry in self._entries)]
         for entry in self._entries:
             if entry.domain_numbers:
-                entry.domain = [_numbered(names, number) for number in entry.domain_numbers]
+                entry.domain = [_item_at(names, number) for number in entry.domain_numbers]
 
     def _read_unchecked_domains(self, position: int) -> None:
-        """A table of names is followed by the number of each symbol that uses them, with a name for each dimension."""
+        """Read the domains that are stored by name only.
+
+        A table of the names comes first. Then, for each symbol with such a domain, come the symbol's number and the
+        number of a name for each dimension.
+        """
         table = self._stream(position)
-        names = [UNIVERSE, *(table.text() for _ in _lines(table, layout.DOMAINS))]
+        names = [UNIVERSE, *(table.text() for _ in _table_rows(table, layout.DOMAINS))]
         for _ in range(len(self._entries) + 1):
             if (number := table.number()) <= 0:
                 break
-            entry = _numbered(self._entries, number - 1)
-            entry.domain = [_numbered(names, table.number()) for _ in entry.domain]
+            entry = _item_at(self._entries, number - 1)
+            entry.domain = [_item_at(names, table.number()) for _ in entry.domain]
         table.expect(layout.DOMAINS)
 
     # The symbols
 
     def symbols(self) -> Symbols:
         if len({entry.name.lower() for entry in self._entries}) < len(self._entries):
-            raise Corrupt("two symbols have one name")
+            raise CorruptError("two symbols have one name")
         symbols: list[Symbol] = []
         for entry in self._entries:
             if entry.kind == "alias":
                 symbols.append(self._alias(entry, symbols))
             else:
-                subtype = layout.SUBTYPES[entry.kind].get(entry.information, "")
+                subtype = layout.SUBTYPES[entry.kind].get(entry.user_info, "")
                 records = partial(self._records, entry)
                 symbols.append(Symbol(entry.name, entry.kind, entry.domain, records, entry.text, subtype))
         return Symbols(symbols, self._labels, self._acronym_texts)
 
     def _alias(self, entry: _Entry, earlier: list[Symbol]) -> Symbol:
-        if not entry.information:
+        if not entry.user_info:
             return Symbol(entry.name, "alias", [UNIVERSE], self._every_label, entry.text, UNIVERSE)
-        original = _numbered(earlier, entry.information - 1)
+        original = _item_at(earlier, entry.user_info - 1)
         if original.kind not in ("set", "alias"):
-            raise Corrupt(f"{entry.name} is an alias of something that is not a set")
+            raise CorruptError(f"{entry.name} is an alias of something that is not a set")
         return Symbol(entry.name, "alias", original.domain, lambda: original.records, entry.text, original.name)
 
     def _every_label(self) -> Records:
         return {(label,): "" for label in self._labels}
 
     def _records(self, entry: _Entry) -> Records:
-        if entry.count > MOST_RECORDS:
+        if entry.count > MAX_RECORDS:
             raise ReadError(
-                f"{self._name}: {entry.name} has {entry.count:,} records, more than the limit of {MOST_RECORDS:,}."
+                f"{self._name}: {entry.name} has {entry.count:,} records, more than the limit of {MAX_RECORDS:,}."
             )
-        with _blaming(self._name, f" in {entry.name}"), collection_paused():
+        with _as_read_error(self._name, f" in {entry.name}"), collection_paused():
             try:
                 keys, values = self._keys_and_values(entry)
-                records = dict(zip(keys, self._shaped(entry.kind, values), strict=True))
+                records = dict(zip(keys, self._record_values(entry.kind, values), strict=True))
             except (IndexError, struct.error):
-                raise Corrupt("a record is damaged") from None
+                raise CorruptError("a record is damaged") from None
             if len(records) != entry.count:
-                raise Corrupt("two records have the same labels")
+                raise CorruptError("two records have the same labels")
         return records
 
     def _keys_and_values(self, entry: _Entry) -> tuple[list[Labels], list[Any]]:
-        """The labels of each record, and all the values in one list. `layout` explains the encoding."""
+        """Return the labels of each record, and all values in one flat list. `layout` describes the encoding."""
         dimension = len(entry.domain)
         fields = range(len(Attributes._fields) if entry.kind in ("variable", "equation") else 1)
         stream = Stream(self._content, entry.position, self._byte_order, entry.is_compressed)
         stream.expect(layout.DATA)
         if stream.number("B") != dimension:
-            raise Corrupt("its dimension is given in two ways")
-        stream.number()  # a count that not every writer fills in
+            raise CorruptError("its dimension differs from that in the table of symbols")
+        stream.number()  # Skip the record count, which not every writer fills in.
         ranges = [(stream.number(), stream.number()) for _ in range(dimension)]
         offsets = [(struct.Struct(self._byte_order + layout.offset_format(*each)), each[0]) for each in ranges]
-        longest_record = 1 + 4 * dimension + 9 * len(fields)
+        max_record_bytes = 1 + 4 * dimension + 9 * len(fields)
         end = self._section_starts[bisect_right(self._section_starts, entry.position)]
-        data, at = stream.remainder(end, layout.BLOCK_BYTES + entry.count * longest_record)
+        data, at = stream.remainder(end, layout.BLOCK_BYTES + entry.count * max_record_bytes)
 
-        # This loop runs for every record, so what it needs is in local names.
+        # This loop runs for every record, so attribute lookups are moved out of it.
         labels, coded, ordinary = self._labels, layout.CODED_VALUES, layout.ORDINARY
         double_at = struct.Struct(f"{self._byte_order}d").unpack_from
-        no_step = dimension if self._version >= 7 else layout.VERSION_6_DIMENSIONS
+        step_base = dimension if self._version >= 7 else layout.VERSION_6_DIMENSIONS
         keys: list[Labels] = []
         values: list[Any] = []
         key: Labels = ()
         number = 0
         if entry.count and data[at] != 1:
-            raise Corrupt("the first record lacks labels")
+            raise CorruptError("the first record lacks labels")
         for _ in range(entry.count):
             change = data[at]
             at += 1
             if change == layout.END_OF_RECORDS or not change:
-                raise Corrupt("records are missing")
-            if change > no_step and dimension:
-                number += change - no_step
+                raise CorruptError("records are missing")
+            if change > step_base and dimension:
+                number += change - step_base
                 key = key[:-1] + (labels[number - 1],)
             else:
                 key = key[: change - 1]
-                for offset, least in offsets[change - 1 :]:
-                    number = least + offset.unpack_from(data, at)[0]
+                for offset, lowest in offsets[change - 1 :]:
+                    number = lowest + offset.unpack_from(data, at)[0]
                     at += offset.size
                     if number < 1:
                         raise IndexError
@@ -252,13 +256,13 @@ class _File:
                     values.append(coded[code])
                     at += 1
         if data[at] != layout.END_OF_RECORDS:
-            raise Corrupt("it has more records than its table of symbols says")
+            raise CorruptError("it has more records than its table of symbols says")
         return keys, values
 
-    def _shaped(self, kind: str, values: list[Any]) -> list[Any]:
-        """Each record's text, value or attributes."""
+    def _record_values(self, kind: str, values: list[Any]) -> list[Any]:
+        """Convert the flat list of values to one text, value or `Attributes` for each record."""
         if kind == "set":
-            # Some writers store a number that is no text's; GAMS reads that as no text.
+            # Some writers store a number that is not in the table of texts. GAMS reads that as an empty text.
             texts: dict[float, str] = dict(enumerate(self._texts))
             return [texts.get(value, "") for value in values]
         values = [self._acronym(value) if layout.ACRONYM_UNIT <= value < math.inf else value for value in values]
@@ -272,21 +276,21 @@ class _File:
         return self._acronym_names.get(number, f"acronym{number}")
 
 
-def _lines(table: Stream, marker: bytes) -> Iterator[Stream]:
-    """Yield the stream at each line of a table, for the caller to read that line."""
+def _table_rows(table: Stream, marker: bytes) -> Iterator[Stream]:
+    """Yield the stream once for each row of a table. The caller must read the row before it continues."""
     table.expect(marker)
-    for _ in range(_bounded(table.count())):
+    for _ in range(_checked_count(table.count())):
         yield table
     table.expect(marker)
 
 
-def _bounded(count: int) -> int:
-    if count > MOST_RECORDS:
-        raise Corrupt(f"a table has {count:,} lines, more than the limit of {MOST_RECORDS:,}")
+def _checked_count(count: int) -> int:
+    if count > MAX_RECORDS:
+        raise CorruptError(f"a table has {count:,} lines, more than the limit of {MAX_RECORDS:,}")
     return count
 
 
-def _numbered(items: list[Any], number: int) -> Any:
+def _item_at(items: list[Any], number: int) -> Any:
     if not 0 <= number < len(items):
-        raise Corrupt("it refers to a symbol or a name that it does not have")
+        raise CorruptError("it refers to a symbol or a name that it does not have")
     return items[number]

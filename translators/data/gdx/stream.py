@@ -1,4 +1,4 @@
-"""Read numbers and text from one section of a GDX file, inflating no more blocks than that takes."""
+"""Read numbers and text from one section of a GDX file, decompressing only the blocks that are needed."""
 
 import struct
 import zlib
@@ -6,18 +6,18 @@ from contextlib import suppress
 
 from . import layout
 
-MOST_SECTION_BYTES = 2**31
+MAX_SECTION_BYTES = 2**31
 """A block can inflate to hundreds of times its size, so the file's own size does not bound the memory."""
 _BLOCK_HEAD = struct.Struct(">BH")
 _STORED, _DEFLATED = 0, 1
 
 
-class Corrupt(Exception):
-    """The bytes are not what the format allows. The message continues "The file is cut or corrupt:"."""
+class CorruptError(Exception):
+    """The bytes violate the format. The message is a clause that is appended to "FILE is cut or corrupt:"."""
 
 
 def decoded(text: bytes) -> str:
-    """GAMS stores a label's bytes as its source had them: UTF-8, or else Latin-1 with the additions of Windows."""
+    """Decode a text as UTF-8, or else as Windows-1252 or Latin-1. GAMS stores the bytes that its source file had."""
     for encoding in ("utf-8", "cp1252"):
         with suppress(UnicodeDecodeError):
             return text.decode(encoding)
@@ -25,11 +25,11 @@ def decoded(text: bytes) -> str:
 
 
 class Stream:
-    """The bytes of a file from some position onward."""
+    """A sequential reader of a file's bytes, from a given position onward."""
 
     def __init__(self, content: bytes, position: int, byte_order: str, is_compressed: bool) -> None:
         if not 0 <= position <= len(content):
-            raise Corrupt("it refers to a place beyond its end")
+            raise CorruptError("it refers to a place beyond its end")
         self.byte_order = byte_order
         self._content = content
         self._next_block = position if is_compressed else None
@@ -37,46 +37,46 @@ class Stream:
         self._inflated = 0
 
     def take(self, count: int) -> bytes:
-        """The next bytes."""
+        """Read `count` bytes."""
         while self._read + count > len(self._buffer):
             self._buffer, self._read = self._buffer[self._read :] + self._block(), 0
         self._read += count
         return self._buffer[self._read - count : self._read]
 
     def number(self, code: str = "i") -> int:
-        """The next integer, of this `struct` code."""
+        """Read an integer with this `struct` code."""
         return struct.unpack(self.byte_order + code, self.take(struct.calcsize(self.byte_order + code)))[0]
 
     def count(self) -> int:
-        """The next integer, which counts something."""
+        """Read an integer that must not be negative."""
         if (count := self.number()) < 0:
-            raise Corrupt("a count is negative")
+            raise CorruptError("a count is negative")
         return count
 
     def text(self) -> str:
-        """The next name, label or explanatory text."""
+        """Read a name, a label or an explanatory text."""
         return decoded(self.take(self.take(1)[0]))
 
     def expect(self, marker: bytes) -> None:
-        """Pass the marker that begins or ends a section."""
+        """Read the marker that begins or ends a section, and raise `CorruptError` if it is not there."""
         if self.take(self.take(1)[0]) != marker:
-            raise Corrupt(f"the marker {marker.decode()} is missing")
+            raise CorruptError(f"the marker {marker.decode()} is missing")
 
-    def remainder(self, end: int, most_bytes: int) -> tuple[bytes, int]:
-        """A buffer with the rest of a section that ends by the position `end`, and where in the buffer that begins.
+    def remainder(self, end: int, max_bytes: int) -> tuple[bytes, int]:
+        """Return a buffer that contains the rest of the section, and the offset in it of the next unread byte.
 
-        Inflating stops once there are `most_bytes`.
+        Decompression stops at the file position `end`, or once it has produced `max_bytes`.
         """
         if self._next_block is None:
             return self._buffer, self._read
         parts = [self._buffer[self._read :]]
-        while self._next_block < end and self._inflated < most_bytes:
+        while self._next_block < end and self._inflated < max_bytes:
             parts.append(self._block())
         return b"".join(parts), 0
 
     def _block(self) -> bytes:
         if self._next_block is None or self._next_block + _BLOCK_HEAD.size > len(self._content):
-            raise Corrupt("it ends too early")
+            raise CorruptError("it ends too early")
         method, size = _BLOCK_HEAD.unpack_from(self._content, self._next_block)
         start = self._next_block + _BLOCK_HEAD.size
         self._next_block = start + size
@@ -84,10 +84,10 @@ class Stream:
         if method == _DEFLATED:
             block = _inflated(block)
         elif method != _STORED:
-            raise Corrupt("a compressed block is damaged")
+            raise CorruptError("a compressed block is damaged")
         self._inflated += len(block)
-        if self._inflated > MOST_SECTION_BYTES:
-            raise Corrupt(f"one part of it inflates past the limit of {MOST_SECTION_BYTES:,} bytes")
+        if self._inflated > MAX_SECTION_BYTES:
+            raise CorruptError(f"one part of it inflates past the limit of {MAX_SECTION_BYTES:,} bytes")
         return block
 
 
@@ -97,11 +97,11 @@ def _inflated(block: bytes) -> bytes:
         content = inflater.decompress(block, 2 * layout.BLOCK_BYTES)
         if inflater.eof:
             return content
-    raise Corrupt("a compressed block is damaged")
+    raise CorruptError("a compressed block is damaged")
 
 
 def compressed(section: bytes) -> bytes:
-    """A section as blocks. One that deflating does not shorten is stored as it is."""
+    """Split a section into compressed blocks. A block that would not get shorter is stored uncompressed."""
     blocks = []
     for start in range(0, len(section), layout.BLOCK_BYTES):
         plain = section[start : start + layout.BLOCK_BYTES]

@@ -13,14 +13,14 @@ from nsmodel.translators.collector import collection_paused
 from nsmodel.translators.data.symbols import (
     KINDS,
     LABEL_BYTES,
-    MOST_DIMENSIONS,
+    MAX_DIMENSIONS,
     UNIVERSE,
     Attributes,
     Symbol,
     Symbols,
-    cut,
     is_eps,
     is_undf,
+    truncated,
 )
 
 from . import layout
@@ -28,7 +28,7 @@ from .stream import compressed
 
 _VERSION = 7
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
-_TEXT_BYTES = 255
+_MAX_TEXT_BYTES = 255
 _CONTROL = re.compile(r"[\x00-\x1f]")
 _CODES = {value: bytes([code]) for code, value in enumerate(layout.CODED_VALUES) if value and not math.isnan(value)}
 _ORDINARY = struct.Struct("<Bd")
@@ -37,7 +37,7 @@ _NumberedRecords = list[tuple[tuple[int, ...], Any]]
 
 
 def encode(symbols: Symbols, compress: bool = False) -> bytes:
-    """The content of a GDX file with these symbols.
+    """Return the content of a GDX file with these symbols.
 
     Raises:
         ModelError: A name, a label or a value cannot be stored in GDX. The message names the symbol.
@@ -47,7 +47,7 @@ def encode(symbols: Symbols, compress: bool = False) -> bytes:
 
 
 class _LabelNumbers(dict[Any, int]):
-    """Numbers labels from 1 as they are looked up. As in GAMS, letter case and trailing blanks make no difference."""
+    """A dict that numbers labels from 1 on first lookup. As in GAMS, case and trailing blanks are ignored."""
 
     def __init__(self) -> None:
         self.stored: list[bytes] = []
@@ -74,9 +74,9 @@ class _Writer:
         self._texts = {"": 0}
         self._acronyms = {name.lower(): (name, text) for name, text in symbols.acronyms.items()}
         self._numbers: dict[str, int] = {}
-        """Of the symbols written so far, by name in lower case."""
+        """The number of each symbol written so far, by its name in lower case."""
         self._members: dict[str, set[int]] = {}
-        """The label numbers of the one-dimensional sets among them."""
+        """The label numbers in each one-dimensional set written so far."""
         self._domain_names: dict[str, int] = {}
         self._unchecked_domains = b""
 
@@ -84,12 +84,12 @@ class _Writer:
         header = layout.signature("<") + _integers(_VERSION, self._compress) + _text(f"nsmodel {__version__}") * 2
         body = bytearray(len(header) + layout.INDEX_BYTES)
         self._number_labels()
-        lines = []
+        rows = []
         for symbol in self._symbols.values():
             try:
-                lines.append(self._add(symbol, body))
+                rows.append(self._add(symbol, body))
             except (TypeError, ValueError, OverflowError) as error:
-                raise _refusal(symbol, error) from None
+                raise _symbol_error(symbol, error) from None
 
         acronyms = [
             _text(name) + _text(text) + _integers(number)
@@ -97,11 +97,11 @@ class _Writer:
         ]
         domains = _table(layout.DOMAINS, [_text(name) for name in self._domain_names])
         tables = (
-            _table(layout.SYMBOLS, lines),
+            _table(layout.SYMBOLS, rows),
             _table(layout.TEXTS, [_text(text) for text in self._texts]),
-            _table(layout.LABELS, [_counted(label) for label in self._labels.stored]),
+            _table(layout.LABELS, [_length_prefixed(label) for label in self._labels.stored]),
             _table(layout.ACRONYMS, acronyms),
-            domains + self._unchecked_domains + _integers(-1) + _counted(layout.DOMAINS),
+            domains + self._unchecked_domains + _integers(-1) + _length_prefixed(layout.DOMAINS),
         )
         positions = []
         for table in tables:
@@ -116,7 +116,7 @@ class _Writer:
         return bytes(body)
 
     def _number_labels(self) -> None:
-        """A file has one order of labels. Larger sets go first, so that a subset does not disturb its superset."""
+        """Fix the file's single order of labels. Larger sets go first, so that a subset cannot reorder its superset."""
         for label in self._symbols.labels:
             try:
                 self._labels[label]
@@ -127,22 +127,22 @@ class _Writer:
             try:
                 self._numbered(symbol)
             except (TypeError, ValueError) as error:
-                raise _refusal(symbol, error) from None
+                raise _symbol_error(symbol, error) from None
 
     def _add(self, symbol: Symbol, body: bytearray) -> bytes:
-        """Append a symbol's records to the body, and return its line of the table of symbols."""
+        """Append a symbol's records to the body, and return its row of the symbol table."""
         _check_name(symbol.name)
-        if symbol.dimension > MOST_DIMENSIONS:
-            raise ValueError(f"it has more than GAMS's {MOST_DIMENSIONS} dimensions")
+        if symbol.dimension > MAX_DIMENSIONS:
+            raise ValueError(f"it has more than GAMS's {MAX_DIMENSIONS} dimensions")
         name, original = symbol.name.lower(), symbol.subtype.lower()
         self._numbers[name] = len(self._numbers) + 1
         if symbol.kind == "alias" and (original == UNIVERSE or self._is_earlier_set(original, name)):
             if original in self._members:
                 self._members[name] = self._members[original]
-            return _symbol_line(symbol, "alias", self._numbers.get(original, 0))
+            return _symbol_row(symbol, "alias", self._numbers.get(original, 0))
 
         # An alias whose set is not in the file becomes a set itself.
-        kind, information = ("set", 0) if symbol.kind == "alias" else (symbol.kind, _subtype_number(symbol))
+        kind, user_info = ("set", 0) if symbol.kind == "alias" else (symbol.kind, _subtype_number(symbol))
         records = self._numbered(symbol)
         used = [{key[place] for key, _ in records} for place in range(symbol.dimension)]
         domain_numbers = self._domain_numbers(symbol, used)
@@ -152,13 +152,13 @@ class _Writer:
         is_compressed = self._compress and symbol.dimension > 0
         body += compressed(section) if is_compressed else section
         has_texts = kind == "set" and any(_element_text(text) for _, text in records)
-        return _symbol_line(symbol, kind, information, position, len(records), has_texts, is_compressed, domain_numbers)
+        return _symbol_row(symbol, kind, user_info, position, len(records), has_texts, is_compressed, domain_numbers)
 
     def _is_earlier_set(self, name: str, alias: str) -> bool:
         return name != alias and name in self._numbers and self._symbols[name].kind in ("set", "alias")
 
     def _numbered(self, symbol: Symbol) -> _NumberedRecords:
-        """The records with numbers for labels, sorted."""
+        """Return the symbol's records, sorted, with each label replaced by its number."""
         number_of, records = self._labels.__getitem__, []
         for key, value in symbol.records.items():
             labels = key if isinstance(key, tuple) else (key,)
@@ -169,7 +169,10 @@ class _Writer:
         return records
 
     def _domain_numbers(self, symbol: Symbol, used: list[set[int]]) -> list[int]:
-        """A domain of earlier sets that hold the records is stored by their numbers, and any other just by name."""
+        """Return the symbol numbers of the domain's sets, if they are already written and contain the used labels.
+
+        Otherwise add the domain's names to the table of unchecked domains, and return an empty list.
+        """
         names = [name.lower() for name in symbol.domain]
         if all(name == UNIVERSE for name in names):
             return []
@@ -186,26 +189,26 @@ class _Writer:
         return []
 
     def _section(self, kind: str, records: _NumberedRecords, used: list[set[int]]) -> bytes:
-        """The records as `layout` describes them."""
+        """Encode the records as `layout` describes."""
         dimension = len(used)
         ranges = [(min(labels, default=1), max(labels, default=1)) for labels in used]
         offsets = [(struct.Struct(f"<{layout.offset_format(*each)}").pack, each[0]) for each in ranges]
-        section = bytearray(_counted(layout.DATA) + bytes([dimension]) + _integers(len(records)))
+        section = bytearray(_length_prefixed(layout.DATA) + bytes([dimension]) + _integers(len(records)))
         section += b"".join(_integers(*each) for each in ranges)
         encoded = {"set": self._element, "parameter": self._value}.get(kind, self._attributes)
-        longest_step = layout.END_OF_RECORDS - 1 - dimension
+        max_step = layout.END_OF_RECORDS - 1 - dimension
         previous = None
         for key, value in records:
             if key == previous:
                 spelled = ",".join(self._labels.stored[number - 1].decode() for number in key)
                 raise ValueError(f"two records have the labels ({spelled}), since GAMS ignores letter case")
-            if previous and key[:-1] == previous[:-1] and key[-1] - previous[-1] <= longest_step:
+            if previous and key[:-1] == previous[:-1] and key[-1] - previous[-1] <= max_step:
                 section.append(dimension + key[-1] - previous[-1])
             else:
                 first = next(place for place in range(dimension) if key[place] != previous[place]) if previous else 0
                 section.append(first + 1)
-                for number, (pack, least) in zip(key[first:], offsets[first:], strict=True):
-                    section += pack(number - least)
+                for number, (pack, lowest) in zip(key[first:], offsets[first:], strict=True):
+                    section += pack(number - lowest)
             section += encoded(value)
             previous = key
         section.append(layout.END_OF_RECORDS)
@@ -238,8 +241,8 @@ class _Writer:
         return list(self._acronyms).index(name.lower()) + 1
 
 
-def _refusal(symbol: Symbol, error: Exception) -> Exception:
-    """Our own errors, such as that of a corrupt source, stay as they are."""
+def _symbol_error(symbol: Symbol, error: Exception) -> Exception:
+    """Convert a built-in error to a ModelError that names the symbol. Others, such as ReadError, pass unchanged."""
     if type(error) not in (TypeError, ValueError, OverflowError):
         return error
     return ModelError(f"{symbol.name} cannot be written to GDX: {error}.")
@@ -258,10 +261,10 @@ def _subtype_number(symbol: Symbol) -> int:
     return numbers.get(subtype, 0)
 
 
-def _symbol_line(
+def _symbol_row(
     symbol: Symbol,
     kind: str,
-    information: int,
+    user_info: int,
     position: int = 0,
     count: int = 0,
     has_texts: bool = False,
@@ -270,7 +273,7 @@ def _symbol_line(
 ) -> bytes:
     errors = comments = 0
     numbers = struct.pack(
-        "<qiBiiiB", position, symbol.dimension, KINDS.index(kind), information, count, errors, has_texts
+        "<qiBiiiB", position, symbol.dimension, KINDS.index(kind), user_info, count, errors, has_texts
     )
     flags = bytes([is_compressed, bool(domain_numbers)])
     return _text(symbol.name) + numbers + _text(symbol.text) + flags + _integers(*domain_numbers, comments)
@@ -280,18 +283,18 @@ def _element_text(value: Any) -> str:
     return value if isinstance(value, str) else ""
 
 
-def _table(marker: bytes, lines: list[bytes]) -> bytes:
-    return _counted(marker) + _integers(len(lines)) + b"".join(lines) + _counted(marker)
+def _table(marker: bytes, rows: list[bytes]) -> bytes:
+    return _length_prefixed(marker) + _integers(len(rows)) + b"".join(rows) + _length_prefixed(marker)
 
 
 def _integers(*numbers: int) -> bytes:
     return struct.pack(f"<{len(numbers)}i", *numbers)
 
 
-def _counted(text: bytes) -> bytes:
+def _length_prefixed(text: bytes) -> bytes:
     return bytes([len(text)]) + text
 
 
 def _text(text: str) -> bytes:
-    """Explanatory text goes on one line, and is cut to fit."""
-    return _counted(cut(_CONTROL.sub(" ", text), _TEXT_BYTES).encode())
+    """Encode an explanatory text, with control characters replaced by blanks, and truncated to the format's limit."""
+    return _length_prefixed(truncated(_CONTROL.sub(" ", text), _MAX_TEXT_BYTES).encode())

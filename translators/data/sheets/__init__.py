@@ -1,4 +1,4 @@
-"""Spreadsheets: `workbooks` gives their cells, `tables` makes records of those, and `editing` writes them."""
+"""Spreadsheets. `workbooks` reads cells, `tables` converts them to records, and `editing` writes records."""
 
 import os
 import warnings
@@ -20,15 +20,15 @@ def read_excel(
 
     Args:
         path: The workbook.
-        cells: A sheet's name, for all that is on it; a block such as `"sam!A3:F9"`; a first cell such as `"sam!A3"`,
+        cells: A sheet's name, for the whole sheet; a block such as `"sam!A3:F9"`; a first cell such as `"sam!A3"`,
             from which the table extends until two blank rows or columns; or a named range. By default, the first sheet.
         rdim: The number of columns of labels on the left.
         cdim: The number of rows of labels on top.
         kind: `"parameter"` or `"set"`.
 
     Returns:
-        A symbol that is named after the sheet. Its `records` have the labels on the left and then those on top as
-        their keys. An empty cell gives no record, and `NA` or `#N/A` gives NaN.
+        A symbol that is named after the sheet. Each key of its `records` is the row's labels followed by the column's
+        labels. An empty cell gives no record, and `NA` or `#N/A` gives NaN.
 
     Raises:
         ReadError: The file or the range cannot be read, a value is not a number, or labels occur twice. The message
@@ -44,11 +44,11 @@ def read_excel(
     except OSError as error:
         raise ReadError(f"Cannot read {os.fspath(path)}: {error.strerror or error}.") from None
     sheet, area = open_workbook(content, os.fspath(path)).locate(cells)
-    doubts: list[str] = []
-    table = SheetTable(sheet, area or sheet.used, Layout(rdim, cdim), doubts.append)
+    messages: list[str] = []
+    table = SheetTable(sheet, area or sheet.used, Layout(rdim, cdim), messages.append)
     records = table.numbers() if kind == "parameter" else table.members()
     if table.unreadable:
         raise ReadError(next(iter(table.unreadable.values())))
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
     return Symbol(sheet.name, kind, [UNIVERSE] * (rdim + cdim), records)

@@ -23,7 +23,7 @@ from .workbooks import (
 
 
 class Editor:
-    """A workbook being written. It starts from `content`, if any; of an .xls file, only the values carry over."""
+    """A workbook that is being written. It starts from `content`, if given. From an .xls file, only values are kept."""
 
     def __init__(self, content: bytes | None, file: str, warn: Callable[[str], None]) -> None:
         self._file, self._warn = file, warn
@@ -42,7 +42,7 @@ class Editor:
                 set_cell(sheet, row, column, cell.text if isinstance(cell, ErrorValue) else cell)
 
     def content(self) -> bytes:
-        """The bytes of the workbook's file, which must have a sheet."""
+        """Return the bytes of the workbook's file. An empty workbook gets one sheet, since the format requires it."""
         if not self._book.worksheets:
             sheet_named(self._book, "Sheet1")
         with library_errors(self._file):
@@ -89,7 +89,7 @@ class Editor:
             set_cell(sheet, row, column, value)
 
     def fill_table(self, reference: str, records: Mapping[Labels, Any], layout: Layout, clears: bool) -> None:
-        """Write records under the labels that a range has already. If `clears`, its other values are removed."""
+        """Write records under the labels that a range already has. If `clears`, remove the range's other values."""
         sheet, area = self._locate(reference)
         present = {place: cell.value for place, cell in _cells(sheet).items() if not is_blank(cell.value)}
         table = SheetTable(Sheet(self._file, sheet.title, present), area, layout, self._warn)
@@ -103,7 +103,7 @@ class Editor:
 
 
 def _cells(sheet: Any) -> dict[tuple[int, int], Any]:
-    """The cells that exist. openpyxl's public ways to go through a sheet create every cell in between."""
+    """Return the existing cells. openpyxl's public iterators would also create every empty cell between them."""
     return {(row - 1, column - 1): cell for (row, column), cell in sheet._cells.items()}
 
 
@@ -113,7 +113,7 @@ def _contains(area: Area, row: int, column: int) -> bool:
 
 
 def _unmerge(sheet: Any, area: Area) -> None:
-    """Only the first cell of a merged block can be written, so split those that reach into an area."""
+    """Split the merged blocks that overlap an area, because only the first cell of a merged block can be written."""
     for block in list(sheet.merged_cells.ranges):
         row, column = max(block.min_row - 1, area.top), max(block.min_col - 1, area.left)
         if row < block.max_row and column < block.max_col and _contains(area, row, column):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.data.cells import UnsavedFormula, label_of, number_of
-from nsmodel.translators.data.symbols import MOST_DIMENSIONS, NA, UNDF, Labels, cut
+from nsmodel.translators.data.symbols import MAX_DIMENSIONS, NA, UNDF, Labels, truncated
 
 from .workbooks import Area, Sheet
 
@@ -29,18 +29,18 @@ class Layout:
     ignored_rows: frozenset[int] = frozenset()
     ignored_columns: frozenset[int] = frozenset()
     repeating_columns: int = 0
-    """In so many columns on the left, even the last label of a row is repeated from above when it is missing."""
+    """In this many columns on the left, a missing label is copied from the row above even after a filled column."""
     spreads_merged_cells: bool = False
     missing_text: str = ""
     """Text that stands for NA."""
     longest_label: int | None = None
-    """In bytes. A longer one is cut."""
+    """The maximum length of a label in bytes. Longer labels are truncated."""
     allows_acronyms: bool = False
     allowed_duplicates: int = 0
 
     def __post_init__(self) -> None:
-        if self.rdim + self.cdim > MOST_DIMENSIONS:
-            raise ReadError(f"A table cannot have more than {MOST_DIMENSIONS} dimensions.")
+        if self.rdim + self.cdim > MAX_DIMENSIONS:
+            raise ReadError(f"A table cannot have more than {MAX_DIMENSIONS} dimensions.")
 
 
 class Heading(NamedTuple):
@@ -62,23 +62,27 @@ class SheetTable:
         if len(rows) < layout.cdim or len(columns) < layout.rdim:
             shape = f"rdim={layout.rdim} and cdim={layout.cdim}"
             raise ReadError(f"{sheet.place(area.top, area.left)}: the range is too small for {shape}.")
-        most_blank = layout.skip_empty if area.bottom is None else None
+        max_blank = layout.skip_empty if area.bottom is None else None
         left, top = columns[: layout.rdim], rows[: layout.cdim]
         row_places = ((row, [(row, column) for column in left]) for row in rows[layout.cdim :])
         column_places = ((column, [(row, column) for row in top]) for column in columns[layout.rdim :])
         self.unreadable: dict[Labels, str] = {}
         """After `numbers`: for each record whose cell holds no number, a message that names the cell."""
-        self._has_cut = False
+        self._has_truncated = False
         self._incomplete: list[tuple[int, int]] = []
-        self.rows = list(self._headings(row_places, most_blank, layout.repeating_columns))
-        self.columns = list(self._headings(column_places, most_blank, 0))
+        self.rows = list(self._headings(row_places, max_blank, layout.repeating_columns))
+        self.columns = list(self._headings(column_places, max_blank, 0))
         self._label_places = (left, top)
         self._warn_of_unlabelled_values()
 
     def _headings(
-        self, lines: Iterable[tuple[int, list[tuple[int, int]]]], most_blank: int | None, repeating: int
+        self, lines: Iterable[tuple[int, list[tuple[int, int]]]], max_blank: int | None, repeating: int
     ) -> Iterator[Heading]:
-        """People write an outer label once, so one that is missing before a later label is repeated."""
+        """Yield the heading of each row or column that has all its labels.
+
+        As in a pivot table, outer labels are often written only once, so those missing before the first filled label
+        are copied from the previous heading.
+        """
         blanks = 0
         previous: list[str] = []
         for line, places in lines:
@@ -87,7 +91,7 @@ class SheetTable:
                 return
             labels = [self._label(place) for place in places]
             blanks = 0 if any(labels) else blanks + 1
-            if most_blank is not None and blanks > most_blank:
+            if max_blank is not None and blanks > max_blank:
                 return
             if blanks:
                 continue
@@ -101,7 +105,7 @@ class SheetTable:
                 self._incomplete.append(places[labels.index("")])
 
     def _warn_of_unlabelled_values(self) -> None:
-        """A line with only some of its labels is usually a title, but if it has numbers they are lost."""
+        """Warn if a row or column with incomplete labels contains numbers. Without numbers, it is usually a title."""
         for row, column in self._incomplete:
             is_row = column in self._label_places[0]
             places = (
@@ -122,49 +126,52 @@ class SheetTable:
         return cell
 
     def _label(self, place: tuple[int, int]) -> str:
-        label, most = label_of(self._cell(place)), self._layout.longest_label
-        if most is None or (short := cut(label, most)) == label:
+        label, limit = label_of(self._cell(place)), self._layout.longest_label
+        if limit is None or (short := truncated(label, limit)) == label:
             return label
-        if not self._has_cut:
-            self._warn(f"{self._sheet.place(*place)}: this label and any other long one are cut to {most} bytes.")
-        self._has_cut = True
+        if not self._has_truncated:
+            self._warn(f"{self._sheet.place(*place)}: this label and any other long one are cut to {limit} bytes.")
+        self._has_truncated = True
         return short.rstrip()
 
     def labels(self) -> list[str]:
-        """Every label in the order of the sheet, with those on top first."""
+        """Return all labels in the sheet's order, with the column labels first."""
         return [label for heading in (*self.columns, *self.rows) for label in heading.labels]
 
     def numbers(self) -> dict[Labels, Any]:
-        """The records of a parameter. An empty cell gives none, and one that is `unreadable` gives UNDF.
+        """Return the records of a parameter. An empty cell gives no record, and an `unreadable` one gives UNDF.
 
         Raises:
             ReadError: Two cells have the same labels, or a formula has no saved value.
         """
         return self._records(
-            (key, place, self._number(key, place)) for key, place in self._places() if place in self._cells
+            (key, place, self._number(key, place)) for key, place in self._keyed_cells() if place in self._cells
         )
 
     def members(self, rule: str = "auto") -> dict[Labels, str]:
-        """The records of a set, by one of `MEMBERSHIP_RULES`.
+        """Return the records of a set, using one of the `MEMBERSHIP_RULES`.
 
-        With `nodata` and `dense` all labels are members; with `sparse` those whose cell is filled; and with `yn` those
-        whose cell is filled and does not say no. With `dense` and `sparse` the cell is the member's text. `auto` is
-        `yn` if there are labels on both sides, and otherwise `dense`.
+        With `nodata` and `dense`, all labels are members. With `sparse`, the members are those whose cell is filled.
+        With `yn`, the cell must also not be 0, N, No or False. With `dense` and `sparse`, the cell is the member's
+        text. `auto` means `yn` if there are labels on both sides, and otherwise `dense`.
         """
         if rule == "auto":
             rule = "yn" if self._layout.rdim and self._layout.cdim else "dense"
         entries = (
-            (key, place, "" if rule == "nodata" else label_of(self._cell(place))) for key, place in self._places()
+            (key, place, "" if rule == "nodata" else label_of(self._cell(place))) for key, place in self._keyed_cells()
         )
         if rule == "yn":
             return self._records((key, place, "") for key, place, text in entries if text and text.lower() not in _NO)
         return self._records(entry for entry in entries if entry[2] or rule != "sparse")
 
-    def _places(self) -> Iterator[tuple[Labels, tuple[int, int]]]:
-        """A set's range may hold nothing but its labels; its cells then lie nowhere."""
-        nowhere = [Heading(-1, ())]
-        for row in self.rows or nowhere * (not self._layout.rdim):
-            for column in self.columns or nowhere * (not self._layout.cdim):
+    def _keyed_cells(self) -> Iterator[tuple[Labels, tuple[int, int]]]:
+        """Yield each record's labels and the position of its cell.
+
+        The range of a set may consist of labels only. The missing row or column then has the number -1.
+        """
+        outside_sheet = [Heading(-1, ())]
+        for row in self.rows or outside_sheet * (not self._layout.rdim):
+            for column in self.columns or outside_sheet * (not self._layout.cdim):
                 yield row.labels + column.labels, (row.line, column.line)
 
     def _records(self, entries: Iterable[tuple[Labels, tuple[int, int], Any]]) -> dict[Labels, Any]:
@@ -190,8 +197,8 @@ class SheetTable:
             return number
         if self._layout.allows_acronyms and _ACRONYM.fullmatch(text):
             return text
-        doubt = ", since its comma may mark thousands or decimals" if number_of(text, ",") is not None else ""
-        self.unreadable[key] = f"{self._sheet.place(*place)}: {text!r} cannot be read as a number{doubt}."
+        reason = ", since its comma may mark thousands or decimals" if number_of(text, ",") is not None else ""
+        self.unreadable[key] = f"{self._sheet.place(*place)}: {text!r} cannot be read as a number{reason}."
         return UNDF
 
 

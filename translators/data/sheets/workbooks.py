@@ -14,7 +14,7 @@ from nsmodel.core.errors import NsmodelError, ReadError, listing, optional_modul
 from nsmodel.core.workbook import MOST_COLUMNS, MOST_ROWS
 from nsmodel.translators.data.cells import ErrorValue, UnsavedFormula, trimmed
 
-MOST_UNPACKED_BYTES = 2**31
+MAX_UNPACKED_BYTES = 2**31
 """An .xlsx file is a zip archive, which may unpack to a thousand times its size."""
 ZIP_SIGNATURE, _XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL = r"\$?([A-Za-z]{1,3})\$?([0-9]{1,7})"
@@ -22,11 +22,11 @@ _CELLS = re.compile(rf"{_CELL}(?:(?::|\.\.){_CELL})?")
 _WHOLE_COLUMNS = re.compile(r"\$?([A-Za-z]{1,3}):\$?([A-Za-z]{1,3})")
 
 Cells = dict[tuple[int, int], Any]
-"""The cells that are not blank, by row and column from 0."""
+"""The cells that are not blank, by zero-based row and column."""
 
 
 class Area(NamedTuple):
-    """A block of cells, ends included. One that is given by its first cell alone has no bottom and no right."""
+    """A block of cells, including both ends. If only its first cell is given, `bottom` and `right` are None."""
 
     top: int = 0
     left: int = 0
@@ -45,12 +45,12 @@ class Sheet:
 
     @cached_property
     def used(self) -> Area:
-        """The smallest block that holds every cell."""
+        """The smallest block that contains every non-blank cell."""
         rows, columns = [row for row, _ in self.cells] or [0], [column for _, column in self.cells] or [0]
         return Area(min(rows), min(columns), max(rows), max(columns))
 
     def place(self, row: int, column: int) -> str:
-        """A cell's address in a message."""
+        """Return a cell's address, with the file and sheet, for use in a message."""
         return f"{self.file}, {self.name}!{column_letters(column)}{row + 1}"
 
 
@@ -64,7 +64,7 @@ class Workbook:
     read_sheet: Callable[[str], Sheet]
 
     def locate(self, reference: str) -> tuple[Sheet, Area | None]:
-        """The sheet and the cells of a range; see `split_range`."""
+        """Return the sheet and the area that a reference names. `split_range` lists the accepted forms."""
         wanted, area = split_range(reference, self.sheet_names, self.named_ranges)
         for name in self.sheet_names:
             if name.strip().lower() == wanted.strip().lower():
@@ -73,10 +73,12 @@ class Workbook:
 
 
 def split_range(reference: str, sheets: Sequence[str], named_ranges: Mapping[str, str]) -> tuple[str, Area | None]:
-    """The sheet's name and the area, if any, of `Sheet!A1:C4`, `Sheet!A1`, `Sheet!`, `Sheet`, `A1` or a range's name.
+    """Split a reference into the sheet's name and the area, which is None for a whole sheet.
+
+    The reference is `Sheet!A1:C4`, `Sheet!A1`, `Sheet!`, `Sheet`, `A1` or the name of a range.
 
     Raises:
-        ReadError: What follows the ! is no range.
+        ReadError: The text after the ! is not a range.
     """
     reference = named_ranges.get(reference.lower(), reference)
     sheet, mark, cells = reference.rpartition("!")
@@ -91,7 +93,7 @@ def split_range(reference: str, sheets: Sequence[str], named_ranges: Mapping[str
 
 
 def area_of(text: str) -> Area | None:
-    """The area of `A1`, `A1:C4`, `A1..C4` or `A:C`, or None for other text."""
+    """Parse `A1`, `A1:C4`, `A1..C4` or `A:C` as an area. Return None for any other text."""
     if found := _WHOLE_COLUMNS.fullmatch(text):
         text = f"{found[1]}1:{found[2]}{MOST_ROWS}"
     if not (found := _CELLS.fullmatch(text.strip())):
@@ -104,7 +106,7 @@ def area_of(text: str) -> Area | None:
 
 
 def column_number(letters: str) -> int:
-    """A is 0, and AA is 26."""
+    """Convert column letters to a zero-based number, so that A is 0 and AA is 26."""
     number = 0
     for letter in letters.upper():
         number = 26 * number + ord(letter) - ord("A") + 1
@@ -112,20 +114,20 @@ def column_number(letters: str) -> int:
 
 
 def column_letters(number: int) -> str:
-    """The inverse of `column_number`."""
+    """Convert a zero-based column number to its letters."""
     return (column_letters(number // 26 - 1) if number >= 26 else "") + chr(ord("A") + number % 26)
 
 
 def is_blank(cell: Any) -> bool:
-    """Whether a cell shows nothing."""
+    """Return whether a cell is empty or contains only whitespace."""
     return cell is None or (isinstance(cell, str) and not trimmed(cell))
 
 
 def open_workbook(content: bytes, file: str) -> Workbook:
-    """A workbook of either format, whatever its extension says. `file` is its name in messages.
+    """Open a workbook, detecting the format from its content. `file` is its name, for error messages.
 
     Raises:
-        ReadError: The content is no workbook, or the `excel` extra is not installed.
+        ReadError: The content is not a workbook, or the `excel` extra is not installed.
     """
     with library_errors(file):
         if content.startswith(ZIP_SIGNATURE):
@@ -137,7 +139,10 @@ def open_workbook(content: bytes, file: str) -> Workbook:
 
 @contextmanager
 def library_errors(file: str) -> Iterator[None]:
-    """The libraries raise errors of every type for a damaged file, and warn of formatting that we do not read."""
+    """Convert errors from openpyxl and xlrd to ReadError, and silence their warnings.
+
+    For a damaged file they raise errors of any type. Their warnings are about formatting, which nsmodel does not read.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -147,23 +152,23 @@ def library_errors(file: str) -> Iterator[None]:
     except NsmodelError as error:
         raise ReadError(f"Cannot read {file}. {error}") from None
     except Exception as error:
-        raise ReadError(f"{file} is damaged, has a password, or is no .xlsx, .xlsm or .xls workbook: {error}") from None
+        raise ReadError(f"{file} is damaged, has a password, or is not an .xlsx, .xlsm or .xls file: {error}") from None
 
 
 # openpyxl
 
 
 def load_xlsx(content: bytes, file: str, **options: bool) -> Any:
-    """The openpyxl workbook, with the options of its `load_workbook`."""
+    """Load an openpyxl workbook after checking its unpacked size. `options` are passed to `load_workbook`."""
     openpyxl = optional_module("openpyxl", "excel")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise ReadError(f"{file} unpacks to more than the limit of {MOST_UNPACKED_BYTES:,} bytes.")
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise ReadError(f"{file} unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes.")
     return openpyxl.load_workbook(io.BytesIO(content), **options)
 
 
 def xlsx_ranges(book: Any) -> dict[str, str]:
-    """The named ranges of an openpyxl workbook. One of the whole workbook hides one of a single sheet."""
+    """Return the named ranges of an openpyxl workbook. A workbook-level name overrides a sheet-level name."""
     scopes = [*book.worksheets, book]
     return {name.lower(): each.attr_text for scope in scopes for name, each in scope.defined_names.items()}
 
@@ -193,7 +198,7 @@ def _open_xlsx(content: bytes, file: str) -> Workbook:
 
 
 def _xlsx_cells(sheet: Any) -> Iterator[tuple[tuple[int, int], Any]]:
-    sheet.reset_dimensions()  # Some programs record a wrong size, to which openpyxl would cut the sheet.
+    sheet.reset_dimensions()  # Some programs record a wrong size, to which openpyxl would truncate the sheet.
     for number, row in enumerate(sheet.iter_rows()):
         if number >= MOST_ROWS:
             raise ValueError("a sheet has too many rows")
@@ -203,7 +208,7 @@ def _xlsx_cells(sheet: Any) -> Iterator[tuple[tuple[int, int], Any]]:
 def _xlsx_value(cell: Any, is_formula: bool) -> Any:
     if cell.data_type == "e":
         return ErrorValue(str(cell.value))
-    # A formula whose saved value is the empty text has the type of text.
+    # A formula whose saved value is "" also has the value None, but its data type is text instead of "n".
     return UnsavedFormula() if is_formula and cell.value is None and cell.data_type == "n" else cell.value
 
 

@@ -1,10 +1,10 @@
-"""MPSGE, the language in which a GAMS file declares an economy; docs/mpsge.md says what is read.
+"""MPSGE, the language in which a GAMS file declares an economy. docs/mpsge.md describes what is supported.
 
 subsystem    finds a model's text in the script, and declares its variables
-text         cuts that text into sections, records and fields
-parser       reads the fields into the blocks of `tree`
-fields       evaluates a field with the present data
-blocks       makes a sector's or a consumer's declaration of a block
-generation   builds the Pyomo model of one solve
-solving      hands them to the host, and reads levels, marginals and reports back
+text         splits that text into sections, records and fields
+parser       parses the fields into the syntax tree that `tree` defines
+fields       evaluates fields with the current data
+blocks       converts a `$prod` or `$demand` block to the declaration of a sector or consumer
+generation   builds the Pyomo model for one solve
+solving      passes that model to the host, and stores the levels, marginals and reports
 """

@@ -1,4 +1,4 @@
-"""The fields of an MPSGE model, compiled into functions that read the present data."""
+"""The fields of an MPSGE model, compiled into functions that read the current data."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,13 +19,13 @@ Datum = tuple[Any, float]
 """A number, or an expression in Params, and its value."""
 
 
-class Accounts(Components):
-    """A Pyomo model in the file's names, in which some variables are an economy's."""
+class EconomyComponents(Components):
+    """The components of a Pyomo model, named as in the file, including commodities, sectors and consumers."""
 
     def __init__(self, name: str, symbols: Symbols) -> None:
         super().__init__(name, symbols, ())
         self.declared: dict[Symbol, dict[Key, Any]] = {}
-        """The entries that meet their declaration's condition."""
+        """For each declared variable, the Pyomo variables of the entries whose declaration's condition holds."""
 
     def variable(self, symbol: Symbol, key: Key) -> Any:
         found = self.declared.get(symbol, {}).get(key)
@@ -33,20 +33,22 @@ class Accounts(Components):
 
 
 class Fields:
-    def __init__(self, accounts: Accounts, is_for_user: bool) -> None:
-        self.accounts, self.symbols, self._is_for_user = accounts, accounts.symbols, is_for_user
+    """Compiles the fields of one model, and looks up the variables that they refer to."""
+
+    def __init__(self, components: EconomyComponents, is_for_user: bool) -> None:
+        self.components, self.symbols, self._is_for_user = components, components.symbols, is_for_user
         self.evaluator = Evaluator(self.symbols)
-        self.algebra = Algebra(self.evaluator, accounts, is_for_user, folds_zeros=False)
-        self.named: set[int] = set()
-        """The variables that flows refer to, by id."""
+        self.algebra = Algebra(self.evaluator, components, is_for_user, folds_zeros=False)
+        self.referenced: set[int] = set()
+        """The ids of the variables that blocks refer to."""
         self.sole_consumer: tuple[tree.Entry, Key] | None = None
-        """In a model with one consumer, a tax needs no `a:`."""
+        """The model's consumer, if it has exactly one. It collects the taxes that have no `a:`."""
 
     def keys(self, entry: tree.Entry, nonzero: Expression | None = None) -> Callable[[], Iterator[Key]]:
-        """Goes through an entry's domain. It may pass over the places where `nonzero` is zero."""
-        return self._visited(entry.domain, entry.indices, nonzero, entry.at, entry.symbol.name)
+        """Return a function that iterates over an entry's keys. It may skip keys at which `nonzero` is zero."""
+        return self._key_iterator(entry.domain, entry.indices, nonzero, entry.at, entry.symbol.name)
 
-    def _visited(
+    def _key_iterator(
         self, domain: Domain, indices: tuple[Index, ...], nonzero: Expression | None, at: Position, name: str
     ) -> Callable[[], Iterator[Key]]:
         visit, key_of = self.evaluator.visits(domain, nonzero), self.evaluator.key(indices)
@@ -54,29 +56,32 @@ class Fields:
         def keys() -> Iterator[Key]:
             try:
                 for _ in visit():
-                    if NO_LABEL not in (key := key_of()):  # a lag or lead has not run off its set
+                    if NO_LABEL not in (key := key_of()):  # Skip a lag or lead beyond the end of its set.
                         yield key
             except UNDEFINED as error:
-                raise _located(error, at, f"the condition of {name}") from None
+                raise _read_error(error, at, f"the condition of {name}") from None
 
         return keys
 
     def member(self, entry: tree.Entry, key: Key) -> Any:
-        """The variable of an entry that the model has to have."""
-        found = self.accounts.declared[entry.symbol].get(key)
+        """Return the Pyomo variable of an entry, or raise ReadError if the declarations exclude it."""
+        found = self.components.declared[entry.symbol].get(key)
         if found is None:
             raise entry.at.error(f"{self.name(entry, key)} is used here, but the model's declarations leave it out.")
-        self.named.add(id(found))
+        self.referenced.add(id(found))
         return found
 
     def has(self, entry: tree.Entry, key: Key) -> bool:
-        return key in self.accounts.declared[entry.symbol]
+        return key in self.components.declared[entry.symbol]
 
     def name(self, entry: tree.Entry, key: Key) -> str:
         return self.symbols.entry_name(entry.symbol.name, key)
 
     def datum(self, given: list[Expression], default: float, at: Position, label: str) -> Callable[[], Datum]:
-        """The last of a field's values whose condition holds. In a model that the user keeps, it is in Params."""
+        """Compile a field into a function that returns the last given value whose condition holds, or `default`.
+
+        If the model is built for the user to keep, the value is an expression in Params.
+        """
         compile_value = self.algebra.compile if self._is_for_user else self.evaluator.compile
         choices = [
             (self.evaluator.compile(node.condition), compile_value(node.value))
@@ -92,7 +97,7 @@ class Fields:
                         continue
                     term = build()
                 except UNDEFINED as error:
-                    raise _located(error, at, f"the field {label}:") from None
+                    raise _read_error(error, at, f"the field {label}:") from None
                 number = value_of(term)
                 if number is None or not math.isfinite(number):
                     raise at.error(f"The field {label}: is {'NA' if number != number else 'infinite'}.")
@@ -102,10 +107,10 @@ class Fields:
         return datum
 
     def nest_names(self, name: tree.NestName) -> Callable[[], Iterator[str]]:
-        """Goes through the nests that a name stands for, if its condition holds."""
-        keys, labels = self._visited(name.domain, name.index, None, name.at, name.text), self.symbols.labels
+        """Return a function that iterates over the nests that a name stands for, where its condition holds."""
+        keys, labels = self._key_iterator(name.domain, name.index, None, name.at, name.text), self.symbols.labels
         return lambda: (labels[key[0]].lower() if key else name.text for key in keys())
 
 
-def _located(error: Exception, at: Position, place: str) -> Exception:
+def _read_error(error: Exception, at: Position, place: str) -> Exception:
     return error if isinstance(error, NsmodelError) else at.error(f"{fault(error)} in {place}.")

@@ -1,4 +1,4 @@
-"""Build an MPSGE model's commodities, sectors and consumers from the data as they are now."""
+"""Build the commodities, sectors and consumers of an MPSGE model from the current data."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ from nsmodel.translators.text import Position
 
 from . import tree
 from .blocks import BlockBuilder
-from .fields import Accounts, Fields
+from .fields import EconomyComponents, Fields
 
 _KINDS = {"sectors": Sector, "commodities": Commodity, "consumers": Consumer, "auxiliary": Var}
 _REPORTS: dict[str, Callable[..., Any]] = {
@@ -29,8 +29,8 @@ _REPORTS: dict[str, Callable[..., Any]] = {
 }
 
 
-class Side(NamedTuple):
-    """A constraint's function, which is complementary to its auxiliary variable."""
+class SideConstraint(NamedTuple):
+    """The function of a `$constraint`, which is complementary to its auxiliary variable."""
 
     function: Any
     at: Position
@@ -41,21 +41,21 @@ class Instance:
 
     def __init__(self, definition: tree.Definition, symbols: Symbols, notices: Notices, is_for_user: bool) -> None:
         self._symbols, self._notices = symbols, notices
-        self.components = Accounts(definition.name, symbols)
+        self.components = EconomyComponents(definition.name, symbols)
         self.model, self._fields = self.components.model, Fields(self.components, is_for_user)
-        self.constraints: dict[tuple[Symbol, Key], Side] = {}
+        self.constraints: dict[tuple[Symbol, Key], SideConstraint] = {}
         self.reports: dict[Symbol, dict[Key, Any]] = {}
-        """Each report variable's entries: expressions, or 0.0."""
+        """The entries of each report variable. An entry is an expression, or 0.0 if there is nothing to report."""
         self._roles = {entry.symbol: (role, entry.at) for role, entry in definition.declarations}
         self._used: dict[int, Position] = {}
-        """The variables in constraints, by id, each with the first constraint that has it."""
+        """For each variable that occurs in a constraint, by id, the position of the last such constraint."""
 
         self._declare(definition.declarations)
-        self._describe(definition.blocks)
+        self._build_blocks(definition.blocks)
         for constraint in definition.constraints:
-            self._constrain(constraint)
+            self._build_constraint(constraint)
         for report in definition.reports:
-            self._report(report)
+            self._build_report(report)
         self._add_pairs()
         read = self._fields.evaluator.read
         self.components.finish(each for each in symbols.of_kind(Kind.SET) if each.records() in read)
@@ -78,7 +78,7 @@ class Instance:
         if len(found := [(entry, key) for symbol, entry in consumers.items() for key in keys[symbol]]) == 1:
             self._fields.sole_consumer = found[0]
 
-    def _describe(self, blocks: list[tree.Block]) -> None:
+    def _build_blocks(self, blocks: list[tree.Block]) -> None:
         described: dict[tuple[Symbol, Key], Position] = {}
         for block in blocks:
             owner, fields = block.owner, self._fields
@@ -103,7 +103,7 @@ class Instance:
                 if free := [key for key in idle if not _is_fixed(symbol, key)]:
                     self._notices.warn(at, f"No block gives {self._names(symbol, free)} any flow.")
 
-    def _constrain(self, constraint: tree.Constraint) -> None:
+    def _build_constraint(self, constraint: tree.Constraint) -> None:
         entry, fields = constraint.auxiliary, self._fields
         build, symbol = fields.algebra.compile(constraint.difference), entry.symbol
         fields.evaluator.start_afresh()
@@ -118,9 +118,9 @@ class Instance:
                 if isinstance(error, NsmodelError):
                     raise
                 raise entry.at.error(f"{fault(error)} in the constraint of {fields.name(entry, key)}.") from None
-            # Beside a variable that has no upper bound, a <= b can only mean that b - a is the slack.
-            is_turned = constraint.relation == "l" and _has_only_lower_bound(symbol, key)
-            self.constraints[symbol, key] = Side(-function if is_turned else function, entry.at)
+            # If the variable has only a lower bound, its function must be nonnegative, so a <= b becomes b - a.
+            is_negated = constraint.relation == "l" and _has_only_lower_bound(symbol, key)
+            self.constraints[symbol, key] = SideConstraint(-function if is_negated else function, entry.at)
             seen = _flattened(fields.algebra.seen)
             self._used |= {} if _is_fixed(symbol, key) else dict.fromkeys(map(id, seen), entry.at)
             fields.algebra.seen.clear()
@@ -132,26 +132,30 @@ class Instance:
                 name = Symbol(f"{symbol.name}_constraint", Kind.EQUATION, symbol.domain)
                 pairs = components.declare(name, Complementarity, keys)
                 for key in keys:
-                    # As a sum, a function that is a bare variable cannot be taken for the pair's own variable.
+                    # Adding zero keeps a function that is a single variable from being read as the pair's variable.
                     function = SumExpression([self.constraints[symbol, key].function, 0.0])
                     pairs[components.index(key)] = complements(function, members[key])
 
     def _check_auxiliaries(self) -> None:
-        """Whatever has no condition of its own must be fixed, if the model holds it."""
-        for symbol, strangers in self.components.variables.items():
-            for key, variable in strangers.items():
+        """Raise ReadError if the model uses a variable that has no condition and is not fixed."""
+        for symbol, undeclared in self.components.variables.items():
+            for key, variable in undeclared.items():
                 if id(variable) in self._used and not _is_fixed(symbol, key):
                     name = self._symbols.entry_name(symbol.name, key)
                     raise self._used[id(variable)].error(f"{name} is not declared in this model, and is not fixed.")
         for symbol, (role, at) in self._roles.items():
             members = self.components.declared[symbol] if role == "auxiliary" else {}
-            loose = [key for key in members if (symbol, key) not in self.constraints and not _is_fixed(symbol, key)]
+            unconstrained = [
+                key for key in members if (symbol, key) not in self.constraints and not _is_fixed(symbol, key)
+            ]
             if needed := [
-                key for key in loose if id(members[key]) in self._used or id(members[key]) in self._fields.named
+                key
+                for key in unconstrained
+                if id(members[key]) in self._used or id(members[key]) in self._fields.referenced
             ]:
                 raise at.error(f"{self._names(symbol, needed)} has no $constraint, and is not fixed.")
 
-    def _report(self, report: tree.Report) -> None:
+    def _build_report(self, report: tree.Report) -> None:
         fields, declared = self._fields, self.components.declared
         entries = self.reports.setdefault(report.variable.symbol, {})
         lookups = [(declared[each.symbol], fields.keys(each)) for each in (report.owner, report.commodity) if each]
@@ -170,7 +174,7 @@ class Instance:
                     expressions[self.components.index(key)] = report
 
     def unknowns(self) -> Iterator[Any]:
-        """The variables that have a condition, fixed or not."""
+        """Yield the variables that have a condition, including those that are fixed."""
         for symbol, members in self.components.declared.items():
             is_auxiliary = self._roles[symbol][0] == "auxiliary"
             yield from (each for key, each in members.items() if not is_auxiliary or (symbol, key) in self.constraints)

@@ -1,4 +1,4 @@
-"""Read the fields of an MPSGE model, with GAMS's own parser for the indices and expressions in them."""
+"""Parse an MPSGE model. The indices and expressions in its fields go through the GAMS expression parser."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -23,7 +23,7 @@ _REPORTED_BY = {"i": "prod", "o": "prod", "d": "demand"}
 
 
 class _FieldLexer(Lexer):
-    """Reads one field at a time."""
+    """A GAMS lexer that is fed one field at a time."""
 
     def __init__(self, first: Line, macros: Mapping[str, Macro], flags: set[str]) -> None:
         self._waiting: deque[Line] = deque()
@@ -42,7 +42,7 @@ class _FieldLexer(Lexer):
 
 
 class ModelParser:
-    """In two passes, as in GAMS: the variables at `$sysInclude mpsgeset`, and the rest at `$include NAME.gen`."""
+    """Parses in two passes, like GAMS: the variables at `$sysInclude mpsgeset`, the rest at `$include NAME.gen`."""
 
     def __init__(
         self, sections: list[Section], symbols: Symbols, notices: Notices, macros: Mapping[str, Macro], flags: set[str]
@@ -56,7 +56,10 @@ class ModelParser:
     # The first pass
 
     def declare_variables(self) -> list[tuple[str, tree.Entry]]:
-        """Add the model's variables to the script's symbols. Gives each, without its condition, and its section."""
+        """Add the model's variables to the script's symbols.
+
+        Returns each variable's section keyword and its entry, without the `$` condition.
+        """
         declared = []
         for role, item in self._declared_items():
             self._lexer.feed(without_condition(item))
@@ -85,7 +88,7 @@ class ModelParser:
     # The second pass
 
     def definition(self, name: str) -> tree.Definition:
-        """The whole model."""
+        """Parse the whole model."""
         model = tree.Definition(name)
         for role, item in self._declared_items():
             if role != "report":
@@ -141,32 +144,32 @@ class ModelParser:
                 elif field.label in ("q", "p"):
                     (record.quantities if field.label == "q" else record.prices).append(self._value(field))
                 elif field.label == "r":
-                    record.rations.append(self._single(field.value, "auxiliary"))
+                    record.rations.append(self._controlled_entry(field.value, "auxiliary"))
             record.taxes = list(self._tax_groups([each for each in fields[1:] if each.has_value]))
         return record
 
     def _tax_groups(self, fields: list[Field]) -> Iterator[tree.TaxGroup]:
         starts = [place for place, field in enumerate(fields) if field.label == "a"]
-        if levies := self._levies(fields[: starts[0] if starts else None]):
-            yield tree.TaxGroup(None, levies)
+        if taxes := self._taxes(fields[: starts[0] if starts else None]):
+            yield tree.TaxGroup(None, taxes)
         for start, stop in zip(starts, [*starts[1:], None], strict=False):
             with self._entry(fields[start].value, "consumers") as consumer:
-                group = tree.TaxGroup(consumer, self._levies(fields[start:stop]))
+                group = tree.TaxGroup(consumer, self._taxes(fields[start:stop]))
             yield group
 
-    def _levies(self, fields: list[Field]) -> list[tree.Levy]:
-        levies, endogenous = [], None
+    def _taxes(self, fields: list[Field]) -> list[tree.Tax]:
+        taxes, endogenous = [], None
         for field in fields:
             if field.label in ("t", "s"):  # s: is a subsidy
                 rate = self._value(field)
-                levies.append(tree.Levy(None, [rate if field.label == "t" else Sum([(True, rate)])], field.at))
+                taxes.append(tree.Tax(None, [rate if field.label == "t" else Sum([(True, rate)])], field.at))
             elif field.label == "n":
-                levies.append(endogenous := tree.Levy(self._single(field.value, "auxiliary"), [], field.at))
+                taxes.append(endogenous := tree.Tax(self._controlled_entry(field.value, "auxiliary"), [], field.at))
             elif field.label == "m":
                 if endogenous is None:
                     raise field.at.error("The multiplier m: needs the n: of an endogenous tax before it.")
                 endogenous.rates.append(self._value(field))
-        return levies
+        return taxes
 
     def _constraint(self, section: Section) -> tree.Constraint:
         lexer, expressions = self._lexer, self._expressions
@@ -201,9 +204,9 @@ class ModelParser:
             )
         with self._entry(first.value, "report") as variable:
             if label == "w":
-                return tree.Report(variable, label, self._single(fields[label].value, "consumers"), None)
-            owner = self._single(fields[_REPORTED_BY[label]].value, _OWNERS[_REPORTED_BY[label]])
-            return tree.Report(variable, label, owner, self._single(fields[label].value, "commodities"))
+                return tree.Report(variable, label, self._controlled_entry(fields[label].value, "consumers"), None)
+            owner = self._controlled_entry(fields[_REPORTED_BY[label]].value, _OWNERS[_REPORTED_BY[label]])
+            return tree.Report(variable, label, owner, self._controlled_entry(fields[label].value, "commodities"))
 
     # Fields
 
@@ -226,7 +229,10 @@ class ModelParser:
 
     @contextmanager
     def _entry(self, text: Text | None, role: str) -> Iterator[tree.Entry]:
-        """A variable of this role, from the text or from what was fed. Its sets are controlled within the context."""
+        """Parse a reference to a variable of this role, from `text` or, if that is None, from the text already fed.
+
+        The sets that it is indexed over are controlled (in the GAMS sense) within the `with` block.
+        """
         lexer, expressions = self._lexer, self._expressions
         if text is not None:
             lexer.feed(text)
@@ -245,8 +251,8 @@ class ModelParser:
             lexer.finish()
             yield tree.Entry(symbol, indices, domain, token.at)
 
-    def _single(self, text: Text, role: str) -> tree.Entry:
-        """An entry whose sets are all controlled already."""
+    def _controlled_entry(self, text: Text, role: str) -> tree.Entry:
+        """Parse a reference to a variable in which every set must already be controlled."""
         with self._entry(text, role) as entry:
             if entry.domain.sizes:
                 raise entry.at.error(f"The set {entry.domain.sets[0].symbol.name} is not controlled here.")

@@ -32,7 +32,7 @@ def solve_instance(
         notices.warn(solve.at, doubt, topic=(solve.model, doubt))
     _start_incomes(economy)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarketWarning)  # given above, with their place in the file
+        warnings.simplefilter("ignore", MarketWarning)  # They were reported above, with their line in the file.
         outcome = solver.hand_over(instance.components, used, solve, lambda: _store_reports(instance))
     is_check = outcome.status == "iteration_limit" and not outcome.iterations
     if is_check and economy.traders and (gaps := imbalances(instance.model)):
@@ -40,36 +40,40 @@ def solve_instance(
 
     is_read = any("m" in symbol.attributes_read for symbol in instance.components.declared)
     errors = []
-    for symbol, key, variable, slack in _slacks(instance, economy) if is_read or not outcome.success else ():
+    for symbol, key, variable, slack in _condition_values(instance, economy) if is_read or not outcome.success else ():
         symbol.records("m").update([(key, marginal(slack, variable, outcome.success))])
         errors.append(infeasibility(variable, slack))
     store_attributes(solve, outcome, Tally(len(used), len(used), [] if outcome.success else errors))
 
 
 def _start_incomes(economy: Economy) -> None:
-    """MPSGE starts each free income at what its consumer receives at the starting point, whatever its level was."""
-    worth = Valuation()
+    """Start each free income at its consumer's receipts at the starting point, as MPSGE does, ignoring its level."""
+    evaluate = Valuation()
     for consumer, receipts in economy.receipts().items():
         consumer.may_break_budget = True
-        if not consumer.fixed and math.isfinite(income := worth(receipts)):
+        if not consumer.fixed and math.isfinite(income := evaluate(receipts)):
             lower, upper = consumer.bounds
             income = income if lower is None else max(income, lower)
             consumer.set_value(income if upper is None else min(income, upper))
 
 
 def _store_reports(instance: Instance) -> None:
-    worth = Valuation()
+    evaluate = Valuation()
     for symbol, entries in instance.reports.items():
-        symbol.records("l").update((key, worth([(report, 1.0)])) for key, report in entries.items())
+        symbol.records("l").update((key, evaluate([(report, 1.0)])) for key, report in entries.items())
 
 
-def _slacks(instance: Instance, economy: Economy) -> list[tuple[Symbol, Key, Any, float]]:
-    """Each variable with the value of its condition: a unit's loss, an excess supply, or an income beyond receipts."""
+def _condition_values(instance: Instance, economy: Economy) -> list[tuple[Symbol, Key, Any, float]]:
+    """Return each variable with the value of its condition.
+
+    That is a sector's loss per unit of activity, a commodity's excess supply, a consumer's income less its receipts, or
+    the function of an auxiliary variable's constraint.
+    """
     terms: dict[int, list[Term]] = {id(condition.variable): condition.terms for condition in economy.conditions()}
-    declared, worth = instance.components.declared, Valuation()
+    declared, evaluate = instance.components.declared, Valuation()
     terms |= {id(declared[symbol][key]): [(side.function, 1.0)] for (symbol, key), side in instance.constraints.items()}
     return [
-        (symbol, key, variable, worth(terms[id(variable)]))
+        (symbol, key, variable, evaluate(terms[id(variable)]))
         for symbol, members in declared.items()
         for key, variable in members.items()
         if id(variable) in terms

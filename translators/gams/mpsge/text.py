@@ -16,7 +16,7 @@ from nsmodel.translators.text import Position
 
 DECLARATIONS = ("sectors", "commodities", "consumers", "auxiliary")
 SWITCHES = ("echop", "funlog", "datech", "eulchk", "walchk", "peps")
-"""These steer MPSGE's listing, its checks and its guard against zero prices. None of them changes the model."""
+"""These control MPSGE's listing, its checks and its guard against zero prices. None of them changes the model."""
 _KEYWORDS = {name: name for name in ("model", *DECLARATIONS, "prod", "demand", "constraint", "report", *SWITCHES)}
 _OTHER_SPELLINGS = {
     **{"sector": "sectors", "commodity": "commodities", "consumer": "consumers", "auxiliaries": "auxiliary"},
@@ -31,7 +31,7 @@ _DECLARED = re.compile(r"([^\s,;$()]+(?:\s*\(_*\))?)(?:\s*\$\s*(?:not\s+)?[\w.]*
 
 
 class Text(NamedTuple):
-    """Pieces of lines that are read as one."""
+    """Parts of one or more source lines that are read as one text."""
 
     pieces: tuple[Line, ...]
 
@@ -45,7 +45,7 @@ class Text(NamedTuple):
         return first.at(len(first.text) - len(first.text.lstrip()))
 
     def part(self, start: int, stop: int) -> "Text":
-        """As a slice of `string`, which keeps its place in the file."""
+        """Return the slice `string[start:stop]` as a `Text` that keeps its position in the file."""
         pieces = []
         for piece in self.pieces:
             if start <= len(piece.text) and stop >= 0:
@@ -54,8 +54,8 @@ class Text(NamedTuple):
             start, stop = start - len(piece.text) - 1, stop - len(piece.text) - 1
         return Text(tuple(pieces))
 
-    def outline(self) -> tuple[str, int]:
-        """`string` with underscores for what is inside quotes and brackets, and how many brackets stay open."""
+    def masked(self) -> tuple[str, int]:
+        """Return `string` with underscores for the contents of quotes and brackets, and the count of open brackets."""
         text, parts, depth, done = self.string, [], 0, 0
         for found in _QUOTE_OR_BRACKET.finditer(text):
             gap, mark = text[done : found.start()], found[0]
@@ -67,12 +67,12 @@ class Text(NamedTuple):
 
 
 class Field(NamedTuple):
-    """`label(parent):value`. Only a nest in a heading has a parent."""
+    """A field, `label(parent):value`. Only a nest in a block's first line has a parent."""
 
     label: str
-    """In lower case."""
+    """The label in lower case."""
     written: Text
-    """The label as it stands in the file."""
+    """The label as it is written in the file."""
     parent: Text | None
     value: Text
 
@@ -82,19 +82,19 @@ class Field(NamedTuple):
 
     @property
     def has_value(self) -> bool:
-        """A field that has none, or only a condition, puts its record into a nest."""
+        """Whether a value follows the colon. A field with nothing there, or only a condition, names a nest."""
         return self.value.string.lstrip()[:1] not in ("", "$")
 
 
 class Section(NamedTuple):
     keyword: str
     records: list[Text]
-    """The first is the rest of the keyword's own line."""
+    """The section's records. The first is the rest of the keyword's own line."""
     at: Position
 
 
 def sections(lines: list[Line]) -> list[Section]:
-    """The sections of a model whose first line is `$model:`."""
+    """Split the lines of a model, which begin with `$model:`, into sections."""
     found: list[Section] = []
     for line in lines:
         code = _CODE.match(line.text)
@@ -104,19 +104,21 @@ def sections(lines: list[Line]) -> list[Section]:
             continue
         if keyword := _KEYWORD.match(text):
             rest = line._replace(text=" " * keyword.end() + text[keyword.end() :])
-            found.append(Section(_known(keyword[1] or keyword[2] or "", line.at()), [Text((rest,))], line.at()))
+            found.append(
+                Section(_canonical_keyword(keyword[1] or keyword[2] or "", line.at()), [Text((rest,))], line.at())
+            )
             continue
         records = found[-1].records
         is_continued = text.lstrip().startswith("+") and not is_algebra
         piece = line._replace(text=text.replace("+", " ", 1) if is_continued else text)
-        if is_continued or records[-1].outline()[1] > 0:
+        if is_continued or records[-1].masked()[1] > 0:
             records[-1] = Text((*records[-1].pieces, piece))
         else:
             records.append(Text((piece,)))
     return found
 
 
-def _known(word: str, at: Position) -> str:
+def _canonical_keyword(word: str, at: Position) -> str:
     keyword = (_KEYWORDS | _OTHER_SPELLINGS).get(word.lower())
     if keyword is None:
         raise at.error(f"${word} is not a keyword or an option of MPSGE. {suggestion(word, _KEYWORDS)}")
@@ -124,18 +126,18 @@ def _known(word: str, at: Position) -> str:
 
 
 def split_fields(record: Text) -> tuple[Text, list[Field]]:
-    """What stands before a record's first label, and its fields."""
-    outline, depth = record.outline()
+    """Return the text before a record's first label, and the record's fields."""
+    masked, depth = record.masked()
     if depth:
         raise record.at.error("The brackets of this line do not match.")
-    labels = list(_LABEL.finditer(outline))
-    starts = [label.start() for label in labels] + [len(outline)]
+    labels = list(_LABEL.finditer(masked))
+    starts = [label.start() for label in labels] + [len(masked)]
     fields = [
         Field(
             label[1].lower(),
             record.part(*label.span(1)),
             None if label[2] is None else record.part(*label.span(2)),
-            record.part(label.end(), max(label.end(), len(outline[:stop].rstrip(" \t,;")))),
+            record.part(label.end(), max(label.end(), len(masked[:stop].rstrip(" \t,;")))),
         )
         for label, stop in zip(labels, starts[1:], strict=True)
     ]
@@ -143,15 +145,15 @@ def split_fields(record: Text) -> tuple[Text, list[Field]]:
 
 
 def declared_items(record: Text) -> Iterator[Text]:
-    """Each `name(indices)$condition` in a line of `$sectors` or the like."""
-    outline, depth = record.outline()
+    """Yield each `name(indices)$condition` in a line of a declaration section such as `$sectors`."""
+    masked, depth = record.masked()
     if depth:
         raise record.at.error("The brackets of this line do not match.")
-    if stray := re.search(r"[^\s,;]", _DECLARED.sub(lambda item: " " * len(item[0]), outline)):
-        raise record.part(stray.start(), len(outline)).at.error("Expected a variable's name; a comment begins with !.")
-    return (record.part(*item.span()) for item in _DECLARED.finditer(outline))
+    if stray := re.search(r"[^\s,;]", _DECLARED.sub(lambda item: " " * len(item[0]), masked)):
+        raise record.part(stray.start(), len(masked)).at.error("Expected a variable's name; a comment begins with !.")
+    return (record.part(*item.span()) for item in _DECLARED.finditer(masked))
 
 
 def without_condition(item: Text) -> Text:
-    """`name(indices)` of `name(indices)$condition`."""
-    return item.part(0, len(item.outline()[0].partition("$")[0]))
+    """Return the `name(indices)` part of `name(indices)$condition`."""
+    return item.part(0, len(item.masked()[0].partition("$")[0]))

@@ -1,4 +1,4 @@
-"""An MPSGE model as the parser leaves it. Its expressions are GAMS's, and are evaluated anew for every solve."""
+"""The syntax tree of an MPSGE model. Its expressions are GAMS expressions, which are evaluated at every solve."""
 
 from dataclasses import dataclass, field
 
@@ -9,7 +9,7 @@ from nsmodel.translators.text import Position
 
 @dataclass
 class Entry:
-    """`name(indices)#(sets)$condition`: entries of a variable, one for each combination in the domain."""
+    """A reference to a variable, `name(indices)#(sets)$condition`. It covers every index combination in `domain`."""
 
     symbol: Symbol
     indices: tuple[Index, ...]
@@ -19,7 +19,7 @@ class Entry:
 
 @dataclass
 class NestName:
-    """`va`, or with an index `i.tl`, which stands for the label that i is at."""
+    """The name of a nest: a word such as `va`, or `i.tl`, which stands for the current label of the set i."""
 
     text: str
     index: tuple[Index, ...]
@@ -29,7 +29,7 @@ class NestName:
 
 @dataclass
 class Nest:
-    """`name(parent):elasticity` in a heading."""
+    """The declaration of a nest, `name(parent):elasticity`, in a block's first line."""
 
     name: NestName
     parent: NestName | None
@@ -37,8 +37,8 @@ class Nest:
 
 
 @dataclass
-class Levy:
-    """`t:rate`, or `n:auxiliary m:multiplier`."""
+class Tax:
+    """One tax: `t:rate`, a subsidy `s:rate`, or the endogenous tax `n:auxiliary m:multiplier`."""
 
     auxiliary: Entry | None
     rates: list[Expression]
@@ -47,15 +47,15 @@ class Levy:
 
 @dataclass
 class TaxGroup:
-    """`a:consumer` and the taxes that follow it."""
+    """An `a:consumer` field and the taxes that follow it. `consumer` is None for taxes before the first `a:`."""
 
     consumer: Entry | None
-    levies: list[Levy] = field(default_factory=list)
+    taxes: list[Tax] = field(default_factory=list)
 
 
 @dataclass
 class Record:
-    """A line of inputs, outputs, demands or endowments. Of a repeated field, the last that applies counts."""
+    """An `i:`, `o:`, `d:` or `e:` line. If `q:` or `p:` is repeated, the last whose condition holds is used."""
 
     label: str
     commodity: Entry
@@ -68,11 +68,11 @@ class Record:
 
 @dataclass
 class Block:
-    """`$prod` or `$demand`."""
+    """A `$prod` or `$demand` block."""
 
     owner: Entry
     elasticities: dict[str, list[Expression]] = field(default_factory=dict)
-    """At the top: s and t."""
+    """The values given for the top-level elasticities, under the keys "s" and "t"."""
     nests: list[Nest] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
 
@@ -81,7 +81,7 @@ class Block:
 class Constraint:
     auxiliary: Entry
     relation: str
-    """e, g, l or n."""
+    """The letter of the relation: e, g, l or n."""
     difference: Expression
 
 
@@ -89,7 +89,7 @@ class Constraint:
 class Report:
     variable: Entry
     label: str
-    """i, o, d or w."""
+    """What is reported: an input (i), an output (o), a demand (d) or welfare (w)."""
     owner: Entry
     commodity: Entry | None
 
@@ -100,7 +100,7 @@ class Definition:
 
     name: str
     declarations: list[tuple[str, Entry]] = field(default_factory=list)
-    """Each with the keyword of its section."""
+    """The declared variables, each with the keyword of its section, such as "sectors"."""
     blocks: list[Block] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     reports: list[Report] = field(default_factory=list)

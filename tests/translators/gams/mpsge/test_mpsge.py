@@ -39,7 +39,7 @@ SOLVE = "$include m.gen\nsolve m using mcp;\n"
 
 
 def script(mill=MILL, more="", before="", then=SOLVE, household=HOUSEHOLD):
-    """The mill's block begins in line 11."""
+    """Return a GAMS script for the two-sector economy, in which the mill's block begins in line 11."""
     model = f"$model:m\n{DECLARED}{FARM}{mill}{household}{more}"
     return f"scalar tax /0.5/; {before}\n$ontext\n{model}$offtext\n$sysinclude mpsgeset m\n{then}"
 
@@ -213,8 +213,8 @@ r("loss") = mill.m; r("walras") = labour.m; r("status") = m.modelstat; r("welfar
     more = f"{reports} v:eaten d:food demand:household\n v:well w:household\n v:none i:cloth prod:farm\n"
     found = data(tmp_path, script(more=more, before="set k /k1, k2/;", then=then))["r"]
     assert found.pop("loss") < -10 and found.pop("welfare", 0) == pytest.approx(0, abs=1e-8) and found.pop("walras")
-    wanted = {"income": 200, "excess": 100, "short": -25, "residual": 75, "bad": 2, "made": 200, "used": 150}
-    assert found == pytest.approx(wanted | {"eaten": 100, "status": 1})
+    expected = {"income": 200, "excess": 100, "short": -25, "residual": 75, "bad": 2, "made": 200, "used": 150}
+    assert found == pytest.approx(expected | {"eaten": 100, "status": 1})
 
 
 def test_fields_and_conditions_are_evaluated_at_every_solve(tmp_path, taxed):
@@ -246,7 +246,7 @@ def test_a_held_income_may_break_its_budget_as_in_gams(tmp_path):
     assert result.success and "But the held income of household differs from its receipts by" in result.message
 
 
-def test_markets_without_a_side_are_named_once_with_their_line(tmp_path, recwarn):
+def test_markets_without_demand_are_reported_once_with_their_line(tmp_path, recwarn):
     text = script(MILL + "  o:smoke\n", "$commodities: smoke\n$sectors: ghost\n", then=SOLVE * 2)
     warnings = [each.partition("model.gms, ")[2] for each in run(tmp_path, text).warnings]
     assert warnings == ["line 22: No block gives ghost any flow.", "line 26: Nobody wants smoke."]
