@@ -8,6 +8,7 @@ import numpy as np
 
 from nsmodel.core import budget
 from nsmodel.core.arrays import norm
+from nsmodel.core.divergence import DivergenceDetector
 from nsmodel.core.result import Iterate
 from nsmodel.methods import Steps
 from nsmodel.methods.smoothtr import scaling, schedule
@@ -21,7 +22,6 @@ from nsmodel.problems.linearization import RememberingLinearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start, scattered
 from nsmodel.verdict.acceptance import way_down
-from nsmodel.verdict.convergence.divergence import DivergenceDetector
 from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
 
 # A small model gets the most restarts. A large one gets two, and these over its unknowns, so that it fails soon.

@@ -12,7 +12,7 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.problems.base import row_errors
 from nsmodel.problems.mcp import MCP
-from nsmodel.verdict.convergence.term_sizes import NOISE_REACH, Probe
+from nsmodel.problems.term_sizes import NOISE_REACH, Probe
 
 EPSILON = float(np.finfo(float).eps)
 # A few samples underestimate the rounding error, and the best point that exists is itself rounded.

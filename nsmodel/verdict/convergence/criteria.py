@@ -21,13 +21,13 @@ from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
+from nsmodel.problems.term_sizes import Probe
 from nsmodel.problems.variational import ConvexVI
 from nsmodel.verdict.convergence import candidates
 from nsmodel.verdict.convergence.backward_error import EPSILON, MOST_ROUNDING, NOISE_MARGIN, BackwardError
 from nsmodel.verdict.convergence.correction import corrected_points
 from nsmodel.verdict.convergence.lost_precision import anchored_terms, vanished_rows
 from nsmodel.verdict.convergence.noise import are_negligible
-from nsmodel.verdict.convergence.term_sizes import Probe
 
 # Users check levels more closely than residuals, so a better point is looked for unless one holds to this share of tol.
 SHARP = 1e-3

@@ -7,9 +7,9 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.problems.base import Problem
 from nsmodel.problems.linearization import Linearizer
+from nsmodel.problems.term_sizes import Probe
 from nsmodel.verdict.convergence.correction import telling_levels
 from nsmodel.verdict.convergence.criteria import relative_tolerance
-from nsmodel.verdict.convergence.term_sizes import Probe
 
 # Such an inequality inherits the rounding errors of all the rows that determine x, so this is well above those of one.
 ROUNDING = 1e-12

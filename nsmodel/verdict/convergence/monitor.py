@@ -4,11 +4,11 @@ import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.core.budget import Budget, spending
+from nsmodel.core.divergence import DivergenceDetector
 from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem
 from nsmodel.verdict.convergence import messages
 from nsmodel.verdict.convergence.criteria import ConvergenceTest, Solution
-from nsmodel.verdict.convergence.divergence import DivergenceDetector
 
 # A residual above `tol` may be rounding once it has fallen to this share of the largest, or x moves by less than this.
 FALL, STANDSTILL = 1e-10, 1e-7

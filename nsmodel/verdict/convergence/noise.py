@@ -8,9 +8,9 @@ import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.problems.linearization import Linearizer
+from nsmodel.problems.term_sizes import Probe
 from nsmodel.verdict.convergence.backward_error import EPSILON, NOISE_MARGIN, BackwardError
 from nsmodel.verdict.convergence.correction import telling_levels
-from nsmodel.verdict.convergence.term_sizes import Probe
 
 # A variable at zero may be off by these shares of its start, and of the level at which it would tell in another row.
 SHARE_OF_START, SHARE_OF_TELLING = 1e-13, 1e-9

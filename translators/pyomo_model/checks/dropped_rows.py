@@ -17,6 +17,7 @@ from nsmodel.numeraire.homogeneity import POINTS, nominal_variables
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import generic_points
+from nsmodel.problems.term_sizes import Probe
 from nsmodel.translators.pyomo_model import readings
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import Bounds
@@ -25,7 +26,6 @@ from nsmodel.translators.pyomo_model.system import Pair
 from nsmodel.translators.pyomo_model.translation import Translation
 from nsmodel.verdict.convergence.correction import corrected_points
 from nsmodel.verdict.convergence.criteria import relative_tolerance
-from nsmodel.verdict.convergence.term_sizes import Probe
 from nsmodel.verdict.diagnosis.findings import Finding
 
 LEAST_GAP = 1e-7  # of the row's terms, however tight the tolerance: calibrated data is seldom more accurate

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nsmodel.verdict.convergence.divergence import DivergenceDetector
+from nsmodel.core.divergence import DivergenceDetector
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
