@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from nsmodel.core.result import Conflict, Result, Status
     from nsmodel.core.table import Table
     from nsmodel.driver import solve
+    from nsmodel.presolve import translate
     from nsmodel.problems.equations import GCP, Equations
     from nsmodel.problems.mcp import LCP, MCP
     from nsmodel.problems.program import NLP
@@ -45,7 +46,6 @@ if TYPE_CHECKING:
     from nsmodel.translators.data.sheets import read_excel
     from nsmodel.translators.data.symbols import Symbol
     from nsmodel.translators.files import load
-    from nsmodel.translators.pyomo_model import translate
 
 __all__ = [
     "LCP",
@@ -122,7 +122,7 @@ _HOMES = {
     "sensitivity": "analysis.statics",
     "solve": "driver",
     "sweep": "analysis.scenarios",
-    "translate": "translators.pyomo_model",
+    "translate": "presolve",
 }
 
 # In a checkout, `translators` and `models` lie beside this package instead of inside it.

@@ -8,19 +8,25 @@ from typing import Any
 import numpy as np
 
 from nsmodel import methods
-from nsmodel.core.budget import Budget, OutOfTime, check, spending
+from nsmodel.core.arrays import Mask, Vector
+from nsmodel.core.budget import Budget, OutOfTime, check, seconds_left, spending
 from nsmodel.core.errors import ModelError, UnsupportedError, counted, listing
 from nsmodel.core.log import Log
 from nsmodel.core.options import Options
 from nsmodel.core.result import Conflict, Iterate, Record, Result, Status
+from nsmodel.methods.common.supervisor import StoppingTest
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.linearization import shared_patterns
-from nsmodel.verdict.acceptance import remarks, violations
+from nsmodel.problems.mcp import MCP
+from nsmodel.problems.traits import Traits
+from nsmodel.verdict import acceptance
 from nsmodel.verdict.convergence import messages
-from nsmodel.verdict.convergence.criteria import Solution
+from nsmodel.verdict.convergence.criteria import Solution, unconverged_rows
 from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
 from nsmodel.verdict.diagnosis.report import Ending, summarise
 from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
+
+TRIAL_ITERATIONS = 100  # Explaining a broken model should not take as long as a solve that fails.
 
 
 def solve(problem: Problem, method: str = "smoothtr", **options: Any) -> Result:
@@ -29,7 +35,7 @@ def solve(problem: Problem, method: str = "smoothtr", **options: Any) -> Result:
     Args:
         problem: An `MCP`, `LCP`, `Equations`, `GCP`, `VI`, `ConvexVI` or `NLP`, or what `translate` returns.
         method: The method's name.
-        **options: `tol`, `max_iterations`, `time_limit`, `verbose`, and those of the method.
+        **options: `tol`, `max_iterations`, `time_limit`, `verbose`, and the method's own options.
 
     Returns:
         The solution. A run that does not converge returns its best point, and says why in its message.
@@ -38,7 +44,7 @@ def solve(problem: Problem, method: str = "smoothtr", **options: Any) -> Result:
         OptionError: The method or an option is unknown, or a value is out of range.
         UnsupportedError: The method cannot take this class of problem.
         UndefinedError: F is undefined at every start that was tried.
-        ModelError: `problem` is no problem, or one of its functions returns the wrong shape.
+        ModelError: `problem` is not a problem, or one of its functions returns the wrong shape.
     """
     return run(problem, method, methods.find(method).options.parse(options))
 
@@ -50,7 +56,7 @@ def run(
     log: Callable[[str], object] | None = None,
     began: float | None = None,
 ) -> Result:
-    """`solve` with parsed options, another place for the log, and the `perf_counter` that the limit counts from."""
+    """Solve with parsed options. `log` receives each line of the log, and the time limit counts from `began`."""
     if not isinstance(problem, Problem):
         raise ModelError(f"Expected a problem such as nsmodel.MCP or nsmodel.translate(model), not {type(problem)}.")
     chosen = methods.find(method)
@@ -59,16 +65,25 @@ def run(
         raise UnsupportedError(f"Method {method!r} cannot take this {problem.kind}. Use: {', '.join(able)}.")
     sinks = [sink for sink in (print if options.verbose else None, log) if sink is not None]
     deadline = (time.perf_counter() if began is None else began) + options.time_limit
-    progress = _Progress(problem, method, options, Log(sinks, options.verbose))
+    current = _Run(problem, method, options, Log(sinks, options.verbose))
     # A trial point outside F's domain is routine: methods test for NaN themselves.
-    with np.errstate(all="ignore"), spending(progress.budget), shared_patterns(), closing(progress.log):
+    with np.errstate(all="ignore"), spending(current.budget), shared_patterns(), closing(current.log):
         try:
-            status, reason = progress.follow(chosen, deadline)
+            status, reason = current.iterate(chosen, deadline)
         except OutOfTime:
             status, reason = Status.TIME_LIMIT, f"the time limit of {options.time_limit:g} s was reached"
         except KeyboardInterrupt:
             status, reason = Status.INTERRUPTED, "the run was interrupted"
-        return progress.finish(status, reason)
+        return current.result(status, reason)
+
+
+def trial_solve(problem: Problem, tol: float, seconds: float | None = None) -> Result:
+    """Make a short solve on behalf of other work, by default within that work's time limit. Ctrl-C is passed on."""
+    time_limit = seconds_left() if seconds is None else seconds
+    result = solve(problem, tol=tol, max_iterations=TRIAL_ITERATIONS, time_limit=time_limit)
+    if result.status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return result
 
 
 def _start_only(problem: Problem) -> methods.Steps:
@@ -76,57 +91,86 @@ def _start_only(problem: Problem) -> methods.Steps:
     return "there is nothing to vary"
 
 
-class _Progress:
+class _Supervisor:
+    """Implements `methods.common.supervisor.Supervisor` with the verdict."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self.rejected: list[Iterate] = []
+
+    def log_traits(self, traits: Traits) -> None:
+        self._log.remark(f"traits: {traits}")
+
+    def descent_direction(self, problem: MCP, x: Vector, tol: float) -> Vector | None:
+        return acceptance.descent_direction(problem, x, tol)
+
+    def stopping_test(self, subproblem: MCP, start: Iterate, tol: float) -> StoppingTest:
+        monitor = ConvergenceMonitor(subproblem, start, tol)
+
+        def solution_at(iterate: Iterate) -> Vector | None:
+            solution = monitor.solution_at(iterate, float(row_errors(subproblem, iterate.x, iterate.value).max()))
+            return None if solution is None else solution.point.x
+
+        return solution_at
+
+    def unconverged_rows(self, problem: MCP, x: Vector, tol: float) -> Mask:
+        return unconverged_rows(problem, x, tol)
+
+
+class _Run:
+    """The state of one solve."""
+
     def __init__(self, problem: Problem, method: str, options: Options, log: Log) -> None:
         self.problem, self.method, self.options, self.log = problem, method, options, log
         self.started = time.perf_counter()
         self.budget = Budget()
         self.history: list[Record] = []
         self.best = Iterate(problem.x0, np.full(problem.size, np.nan)), np.inf
-        self.watch: ConvergenceMonitor | None = None
-        self.refuter = InfeasibilityDetector(problem, options.tol)
+        self.monitor: ConvergenceMonitor | None = None
+        self.infeasibility = InfeasibilityDetector(problem, options.tol)
         self.rounded_rows: list[int] = []
-        self.rejected: str | None = None
-        """What was wrong with the first point at which the rows held."""
+        self.rejection: str | None = None
+        """The reason why the first point that passed the convergence test was rejected."""
 
-    def follow(self, method: methods.Method, deadline: float) -> tuple[Status, str]:
+    def iterate(self, method: methods.Method, deadline: float) -> tuple[Status, str]:
+        """Take the method's iterates until one is accepted or the run fails. Return the status and the reason."""
         problem, options = self.problem, self.options
         self.log.heading(f"nsmodel {self.method}: {counted(problem.size, 'unknown')}, tolerance {options.tol:g}")
         is_check = options.max_iterations == 0 or problem.size == 0
-        turned_down: list[Iterate] = []
-        feedback = [turned_down] if method.persists(options) else []
-        steps = _start_only(problem) if is_check else method.iterate(problem, options, *feedback)
+        supervisor = _Supervisor(self.log) if method.is_supervised(options) else None
+        arguments = (problem, options) if supervisor is None else (problem, options, supervisor)
+        steps = _start_only(problem) if is_check else method.iterate(*arguments)
         while True:
             try:
                 iterate = self._record(next(steps))
             except StopIteration as stop:
-                if self.watch and (solution := self.watch.last_look()) and self._accepts(solution):
+                if self.monitor and (solution := self.monitor.final_solution()) and self._accepts(solution):
                     return Status.SOLVED, ""
                 return Status.STALLED, stop.value
             residual = self.history[-1].residual
             if is_check:
-                # A benchmark check is absolute, and moves nothing.
+                # A benchmark check tests the absolute residual only, and does not move the point.
                 solution = Solution(iterate, residual, []) if residual <= options.tol else None
             else:
-                self.watch = self.watch or ConvergenceMonitor(
-                    problem, iterate, options.tol, method.takes_jacobians(options)
-                )
-                solution = self.watch.solution_at(iterate, residual)
+                if self.monitor is None:
+                    self.monitor = ConvergenceMonitor(problem, iterate, options.tol, method.takes_jacobians(options))
+                solution = self.monitor.solution_at(iterate, residual)
             if solution:
                 if self._accepts(solution):
                     return Status.SOLVED, ""
-                if is_check or not method.persists(options):
+                if is_check or supervisor is None:
                     return Status.VIOLATED, ""
-                turned_down.append(solution.point)
+                supervisor.rejected.append(solution.point)
             if len(self.history) > options.max_iterations:
                 return Status.ITERATION_LIMIT, f"the iteration limit of {options.max_iterations} was reached"
-            # Only now, so that even a run with no time at all reports on its start.
+            # The deadline applies only from here on, so that even a run with no time at all reports on its start.
             self.budget.deadline = deadline
             check()
-            if feedback and self.refuter.is_hopeless(self.best[0].x, iterate.x, self.history, self.budget.restarts):
+            best_x, restarts = self.best[0].x, self.budget.restarts
+            if supervisor and self.infeasibility.is_hopeless(best_x, iterate.x, self.history, restarts):
                 return Status.STALLED, "there is no solution"
 
-    def finish(self, status: Status, reason: str) -> Result:
+    def result(self, status: Status, reason: str) -> Result:
         best, residual = self.best
         iterations = max(len(self.history) - 1, 0)
         conflict = self._conflict(status)
@@ -136,16 +180,16 @@ class _Progress:
                 f"Solved in {counted(iterations, 'iteration')}, residual {residual:.1e} (stage: {best.stage})."
             ]
             sentences += messages.rounding(self.problem, self.rounded_rows)
-            # Remarks may take a Jacobian, and a method without derivatives promises not to call the user's.
+            # The notes may evaluate the Jacobian, and a derivative-free method promises never to call the user's.
             if methods.find(self.method).takes_jacobians(self.options) or not self.problem.derivatives:
                 with suppress(OutOfTime):
-                    sentences += remarks(self.problem, best.x, best.value, self.options.tol)
-        elif self.rejected is None:
-            sentences = [f"Not solved: {reason}.", *proof, *self._account(status, conflict)]
+                    sentences += acceptance.notes(self.problem, best.x, best.value, self.options.tol)
+        elif self.rejection is None:
+            sentences = [f"Not solved: {reason}.", *proof, *self._explain_failure(status, conflict)]
         elif status in (Status.VIOLATED, Status.STALLED):
-            status, sentences = Status.VIOLATED, [f"Not solved: {self.rejected}.", *(proof or self._runaways())]
+            status, sentences = Status.VIOLATED, [f"Not solved: {self.rejection}.", *(proof or self._divergence())]
         else:
-            sentences = [f"Not solved: {reason}.", f"At the best point {self.rejected}.", *proof]
+            sentences = [f"Not solved: {reason}.", f"At the best point {self.rejection}.", *proof]
         message = " ".join(filter(None, sentences))
         self.log.say(message)
         return Result(
@@ -172,38 +216,38 @@ class _Progress:
         iterate = Iterate(iterate.x.copy(), iterate.value.copy(), iterate.step, stage)
         self.history.append(Record(iteration, residual, iterate.step if iteration else 0.0, stage))
         self.log.iteration(self.history[-1], lambda: self.problem.row_name(int(errors.argmax())))
-        if not iteration or (residual < self.best[1] and self.rejected is None):
+        if not iteration or (residual < self.best[1] and self.rejection is None):
             self.best = iterate, residual
         return iterate
 
     def _accepts(self, solution: Solution) -> bool:
-        """Whether a point at which the rows hold also meets the problem's other demands."""
+        """Return whether a point that passed the convergence test also passes the further checks."""
         point, residual, self.rounded_rows = solution
-        broken = violations(self.problem, point.x, point.value, self.options.tol)
-        if not broken or self.rejected is None:
+        violated = acceptance.violations(self.problem, point.x, point.value, self.options.tol)
+        if not violated or self.rejection is None:
             self.best = point, residual
-        if broken and self.rejected is None:
-            self.rejected = f"the residual is {residual:.1e}, but {listing(broken)}"
-        return not broken
+        if violated and self.rejection is None:
+            self.rejection = f"the residual is {residual:.1e}, but {listing(violated)}"
+        return not violated
 
-    def _runaways(self) -> list[str]:
-        return self.watch.runaways() if self.watch else []
+    def _divergence(self) -> list[str]:
+        return self.monitor.describe_divergence() if self.monitor else []
 
     def _conflict(self, status: Status) -> Conflict | None:
         if status in (Status.SOLVED, Status.INTERRUPTED) or not self.options.max_iterations:
             return None
         with suppress(KeyboardInterrupt):
-            return self.refuter.conflict(self.best[0].x)
+            return self.infeasibility.conflict(self.best[0].x)
         return None
 
-    def _account(self, status: Status, conflict: Conflict | None) -> list[str]:
+    def _explain_failure(self, status: Status, conflict: Conflict | None) -> list[str]:
         if not self.history:
             return []
         (best, residual), problem, tol = self.best, self.problem, self.options.tol
-        sentences = [] if conflict and conflict.kind == "infeasible" else self._runaways()
-        if self.watch and residual <= tol:
-            sentences.insert(0, self.watch.objection(best, residual))
-        in_a_hurry = status in (Status.INTERRUPTED, Status.TIME_LIMIT)
-        sentences += [] if in_a_hurry else messages.failing_jacobian(problem, best.x)
+        sentences = [] if conflict and conflict.kind == "infeasible" else self._divergence()
+        if self.monitor and residual <= tol:
+            sentences.insert(0, self.monitor.why_not_converged(best, residual))
+        if status not in (Status.INTERRUPTED, Status.TIME_LIMIT):
+            sentences += messages.failing_jacobian(problem, best.x)
         ending = Ending.of(status, len(self.history) - 1, self.options.max_iterations, is_explained=bool(conflict))
-        return [*sentences, summarise(problem, best.x, best.value, tol, ending)]
+        return [*sentences, summarise(problem, best.x, best.value, tol, ending, trial_solve)]

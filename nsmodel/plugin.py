@@ -35,7 +35,7 @@ class Solver(OptSolver):
         """Solve a model and return Pyomo's `SolverResults`. docs/solving.md lists the keywords."""
         # Imported here, so that registering the solvers loads neither NumPy nor SciPy.
         from nsmodel.driver import run
-        from nsmodel.translators.pyomo_model import translate_by
+        from nsmodel.presolve import translate_by
         from nsmodel.translators.pyomo_model.results import solver_results
 
         began = time.perf_counter()

@@ -9,8 +9,8 @@ import numpy as np
 from nsmodel.analysis.latex import layout, symbols
 from nsmodel.analysis.latex.formulas import Formulas, constant, signed
 from nsmodel.analysis.latex.symbols import Tex
+from nsmodel.presolve import translate
 from nsmodel.translators.codegen.gradient import as_expression
-from nsmodel.translators.pyomo_model import translate
 from nsmodel.translators.pyomo_model.read.sides import is_number
 from nsmodel.translators.pyomo_model.reductions.slacks import Slack
 from nsmodel.translators.pyomo_model.system import Parts

@@ -21,7 +21,7 @@ from nsmodel.core.options import Options
 from nsmodel.core.result import Status
 from nsmodel.driver import run
 from nsmodel.modelling.pyomo_internals import restore_values, stored_values
-from nsmodel.translators.pyomo_model import translate_by
+from nsmodel.presolve import translate_by
 from nsmodel.translators.pyomo_model.results import load_levels
 
 MOST_TASKS = 256  # each task unpacks and translates the model once

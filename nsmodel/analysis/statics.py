@@ -23,8 +23,9 @@ from nsmodel.core.result import Iterate
 from nsmodel.core.table import Table
 from nsmodel.linalg.singular import Solutions, solve_singular
 from nsmodel.modelling.declarations import members
+from nsmodel.presolve import translate
 from nsmodel.problems.linearization import Linearizer
-from nsmodel.translators.pyomo_model import readings, translate
+from nsmodel.translators.pyomo_model import readings
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import bounded_like
 from nsmodel.translators.pyomo_model.system import Parts

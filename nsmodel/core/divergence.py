@@ -1,48 +1,51 @@
-"""Recognise iterates that run toward infinity instead of settling."""
+"""Detect iterates that diverge to infinity."""
 
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 
-RECORD = 1.05  # a level sets a record when it exceeds its last one by this factor
-# One step counts for at most this factor, so that a jump or two to a true level are no runaway.
-LARGEST_JUMP = 8.0
-# The signs of a runaway. A row that fades like a power: with the residual fallen so far, a level still grows so much.
+MIN_RECORD_FACTOR = 1.05  # A variable sets a new record when its magnitude exceeds its last record by this factor.
+# One step counts as at most this much growth, so that one or two long steps to a large solution are not divergence.
+MAX_STEP_GROWTH = 8.0
+# There are three signs of divergence. If a row decays like a power of a variable, the variable grows by POWER_GROWTH
+# even after the residual has fallen by POWER_FALL.
 POWER_FALL, POWER_GROWTH = 1e3, 1e2
-# A row that fades exponentially: the residual has fallen so far, and a level that has grown so much is still growing.
+# If a row decays exponentially, the residual falls by EXPONENTIAL_FALL while a variable grows by EXPONENTIAL_GROWTH.
 EXPONENTIAL_FALL, EXPONENTIAL_GROWTH = 1e14, 3.0
-# An objective that just keeps improving: a level has grown so much, whatever the residual does.
-ENDLESS_GROWTH = 1e12
-# Among thousands of levels, some small one shows these signs by chance. One that runs away soon joins the largest.
-MOST_SUSPECTS = 100
+# If an objective is unbounded, a variable grows by this factor, whatever the residual does.
+UNBOUNDED_GROWTH = 1e12
+# Among thousands of variables, some small one shows these signs by chance. One that diverges is soon among this many
+# largest.
+MAX_RANK = 100
 
 
 class DivergenceDetector:
-    """Follows the iterates from `start` on, and adds up by how much each level has raised its own record."""
+    """Tracks the largest magnitude that each variable has had, and the factor by which that has grown since `start`."""
 
     def __init__(self, start: Vector) -> None:
         self._records, self._growth = np.abs(start), np.ones(start.size)
-        self._before_the_fall = self._growth
+        self._growth_before_fall = self._growth
         self._is_rising = np.zeros(start.size, dtype=bool)
 
-    def follow(self, x: Vector) -> None:
+    def update(self, x: Vector) -> None:
         levels = np.abs(x)
-        self._is_rising = levels > RECORD * self._records
+        self._is_rising = levels > MIN_RECORD_FACTOR * self._records
         if self._is_rising.any():
-            jumps = np.where(self._is_rising & (self._records > 0), np.minimum(levels / self._records, LARGEST_JUMP), 1)
-            self._growth, self._records = self._growth * jumps, np.where(self._is_rising, levels, self._records)
+            has_grown = self._is_rising & (self._records > 0)
+            self._growth = self._growth * np.where(has_grown, np.minimum(levels / self._records, MAX_STEP_GROWTH), 1)
+            self._records = np.where(self._is_rising, levels, self._records)
 
     def growing(self, factor: float | Vector) -> Mask:
-        """The variables that have just set a record, and have grown by `factor` in all."""
+        """Mark the variables that set a record in the last iterate, and have grown by more than `factor` in all."""
         return self._is_rising & (self._growth > factor)
 
-    def runs_away(self, fall: float) -> bool:
-        """Ask after each iterate, with the factor by which the residual has fallen.
+    def is_diverging(self, fall: float) -> bool:
+        """Return whether the iterates seem to diverge. Call it after each, with the factor by which the residual fell.
 
-        A solution that is merely far away looks the same until it is near, so this is a suspicion and no proof.
+        The approach to a distant solution looks the same until it is near, so this is evidence and not proof.
         """
         if fall < POWER_FALL:
-            self._before_the_fall = self._growth
-        signs = ENDLESS_GROWTH, EXPONENTIAL_GROWTH if fall > EXPONENTIAL_FALL else np.inf
-        suspects = self.growing(np.minimum(POWER_GROWTH * self._before_the_fall, min(signs)))
-        return bool(suspects.any() and np.count_nonzero(self._records > self._records[suspects].max()) < MOST_SUSPECTS)
+            self._growth_before_fall = self._growth
+        threshold = EXPONENTIAL_GROWTH if fall > EXPONENTIAL_FALL else UNBOUNDED_GROWTH
+        suspects = self.growing(np.minimum(POWER_GROWTH * self._growth_before_fall, threshold))
+        return bool(suspects.any() and np.count_nonzero(self._records > self._records[suspects].max()) < MAX_RANK)

@@ -1,4 +1,4 @@
-"""What a run prints: the iteration log if it was asked for, and otherwise a sign of life on a terminal."""
+"""What a run prints: the iteration log if it was asked for, and otherwise a progress line on a terminal."""
 
 import shutil
 import sys
@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 from nsmodel.core.result import Record
 
-QUIET_SECONDS = 5.0  # a solve that ends sooner prints nothing
-REFRESH_SECONDS = 0.5  # as often as the eye can follow
+QUIET_SECONDS = 5.0  # A solve that ends sooner shows no progress line.
+REFRESH_SECONDS = 0.5  # A line that changes more often is hard to read.
 
 
 class Log:
@@ -19,12 +19,16 @@ class Log:
             not is_on_screen and hasattr(sys.stderr, "isatty") and not sys.stderr.closed and sys.stderr.isatty()
         )
         self._began = time.perf_counter()
-        self._next_sign = self._began + QUIET_SECONDS if is_terminal else float("inf")
+        self._next_refresh = self._began + QUIET_SECONDS if is_terminal else float("inf")
         self._shown = 0
 
     def say(self, line: str) -> None:
         for sink in self._sinks:
             sink(line)
+
+    def remark(self, text: str) -> None:
+        """Write a line between two rows of the iteration table, indented past the iteration numbers."""
+        self.say(f"{'':7}{text}")
 
     def heading(self, title: str) -> None:
         self.say(title)
@@ -35,17 +39,17 @@ class Log:
             step = f"{record.step:.1e}" if record.iteration else ""
             worst = worst_row() if record.residual > 0 else ""
             self.say(f"{record.iteration:5d} {record.residual:10.3e} {step:>8}  {record.stage:<13} {worst}".rstrip())
-        if (now := time.perf_counter()) >= self._next_sign:
-            self._next_sign = now + REFRESH_SECONDS
+        if (now := time.perf_counter()) >= self._next_refresh:
+            self._next_refresh = now + REFRESH_SECONDS
             progress = f"iteration {record.iteration}, residual {record.residual:.1e} ({record.stage})"
             self._overwrite(f"nsmodel: {now - self._began:.0f} s, {progress}")
 
     def close(self) -> None:
-        """Take the sign of life off the screen."""
+        """Erase the progress line."""
         if self._shown:
             self._overwrite("")
 
     def _overwrite(self, line: str) -> None:
-        line = line[: shutil.get_terminal_size().columns - 1]  # a line that wraps cannot be overwritten
+        line = line[: shutil.get_terminal_size().columns - 1]  # A line that wraps cannot be overwritten.
         print(f"\r{line:<{self._shown}}", end="" if line else "\r", file=sys.stderr, flush=True)
         self._shown = len(line)

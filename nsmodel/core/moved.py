@@ -14,7 +14,7 @@ NEW_PATHS = {
     "nsmodel.result": "nsmodel.core.result",
     "nsmodel.table": "nsmodel.core.table",
     # A diagnosis holds findings.
-    "nsmodel.verdict.findings": "nsmodel.verdict.diagnosis.findings",
+    "nsmodel.verdict.findings": "nsmodel.core.finding",
     # Results that were not loaded at once hold multipliers.
     "nsmodel.translators.pyomo_model.optimality": "nsmodel.translators.pyomo_model.reductions.optimality",
     # A loaded GAMS model that calls a function such as errorf names this one.

@@ -39,12 +39,12 @@ Steps: TypeAlias = "Generator[Iterate, None, str]"
 @dataclass(frozen=True)
 class Method:
     iterate: Callable[..., Steps]
-    """Takes the problem and the options. Convergence, limits and logging are the driver's business."""
+    """Takes the problem and the options. The driver tests convergence, enforces the limits and writes the log."""
     options: type[Options]
     accepts: "Callable[[Problem], bool]"
-    persists: Callable[[Any], bool] = lambda options: False
-    """Whether, with these options, it looks for another solution when one has `violations`. If so, `iterate` takes a
-    third argument: a list to which the driver adds each point that it turns down for that reason."""
+    is_supervised: Callable[[Any], bool] = lambda options: False
+    """Returns whether, with these options, the method goes on after the driver has rejected a point at which the rows
+    hold. If so, `iterate` takes a `common.supervisor.Supervisor` as its third argument."""
     takes_jacobians: Callable[[Any], bool] = lambda options: True
     """False if, with these options, it is meant for users who have none to spare. The verdict then asks for none."""
 

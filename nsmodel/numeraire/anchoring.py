@@ -1,6 +1,6 @@
-"""Hold the price level of an economy that has no numeraire.
+"""Hold a price in an economy that has no numeraire, once the iterates show that its price level is collapsing.
 
-Newton's step for such a model scales all prices towards zero, where rows in values hold whatever the quantities are.
+Newton's step for such a model scales all prices towards zero, where rows written in values hold for any quantities.
 """
 
 from collections.abc import Iterator
@@ -9,42 +9,42 @@ from copy import copy
 import numpy as np
 
 from nsmodel.core.arrays import Indices, Vector
-from nsmodel.methods.smoothtr.stages.blocks import block_labels
-from nsmodel.numeraire.homogeneity import nominal_variables
+from nsmodel.numeraire.homogeneity import nominal_variables_near
+from nsmodel.problems.blocks import block_labels
 from nsmodel.problems.mcp import MCP
-from nsmodel.problems.start import generic_points
 
-COLLAPSE = 1e-2  # a level below this share of its start has fallen
-FEW = 0.01  # no larger share of fallen variables is worth the test, which costs many factorisations
-LARGEST = 20_000  # unknowns; beyond, the test would take longer than a solve
-MOST_TRIED = 3  # few goods are free, so one of the three dearest at the start will do
+FALLEN_FRACTION = 1e-2  # A variable has fallen when it is below this fraction of its start.
+# The test of homogeneity costs many factorisations, so it waits until more than this fraction of variables has fallen.
+MIN_FALLEN_VARIABLES = 0.01
+MAX_SIZE = 20_000  # With more unknowns, the test of homogeneity would take longer than a solve.
+MAX_ANCHORS = 3  # Few goods are free, so one of the three with the highest starting prices can serve as numeraire.
 
 
-class PriceLevel:
-    """Watches the iterates for a collapse of all prices together."""
+class PriceCollapseDetector:
+    """Watches the iterates for a fall of all prices together."""
 
     def __init__(self, problem: MCP, start: Vector) -> None:
         self._problem, self._start = problem, start
-        self._is_watched = problem.size <= LARGEST and problem.has_jacobian
+        self._may_test = problem.size <= MAX_SIZE and problem.has_jacobian
         self._economies: list[Indices] = []
-        """The nominal variables of each independent part, the largest first."""
+        """The nominal variables of each independent block, in descending order of their starting values."""
 
-    def collapses_at(self, x: Vector) -> bool:
-        """The test for homogeneity waits until some variables have fallen far, and is made once."""
-        fallen = np.abs(x) < COLLAPSE * np.abs(self._start)
-        if self._is_watched and np.count_nonzero(fallen) > max(1, FEW * x.size):
-            self._is_watched = False
-            if (nominal := nominal_variables(self._problem, generic_points(self._problem, self._start, 3))).size:
+    def is_collapsing(self, x: Vector) -> bool:
+        """Return whether most prices of some economy have fallen at x. Homogeneity is tested at most once."""
+        has_fallen = np.abs(x) < FALLEN_FRACTION * np.abs(self._start)
+        if self._may_test and np.count_nonzero(has_fallen) > max(1, MIN_FALLEN_VARIABLES * x.size):
+            self._may_test = False
+            if (nominal := nominal_variables_near(self._problem, self._start)).size:
                 nominal = nominal[np.argsort(-np.abs(self._start[nominal]), kind="stable")]
                 labels = block_labels(self._problem, self._start)[nominal]
                 self._economies = [own for label in np.unique(labels) if (own := nominal[labels == label]).size > 1]
-        return any(fallen[own].mean() > 0.5 for own in self._economies)
+        return any(has_fallen[prices].mean() > 0.5 for prices in self._economies)
 
     def anchored_problems(self) -> Iterator[MCP]:
-        """The problem with a nominal variable held in each economy; a few in turn, as one may price a free good."""
-        for attempt in range(MOST_TRIED if self._economies else 0):
+        """Yield the problem with one price held in each economy. A few are tried, as one may belong to a free good."""
+        for attempt in range(MAX_ANCHORS if self._economies else 0):
             anchored = copy(self._problem)
-            held = np.isin(np.arange(anchored.size), [own[attempt % own.size] for own in self._economies])
+            held = np.isin(np.arange(anchored.size), [prices[attempt % prices.size] for prices in self._economies])
             for name in ("lower", "upper", "pair_lower", "pair_upper"):
                 setattr(anchored, name, np.where(held, self._start, getattr(anchored, name)))
             anchored.equations = anchored.equations & ~held

@@ -11,14 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, entries
-from nsmodel.core.errors import listing
 from nsmodel.linalg.entrywise import factored, row_maxima, scale_rows, scaled
 from nsmodel.linalg.nullspace import null_direction
 from nsmodel.problems.base import Problem
-from nsmodel.problems.kkt import KKT
 from nsmodel.problems.linearization import Linearizer
+from nsmodel.problems.start import generic_points
 
-POINTS = 3  # two comparisons give twice as many equations as there are degrees
+SAMPLE_POINTS = 3  # two comparisons give twice as many equations as there are degrees
 MOST_ENTRIES = 10**6  # of the Jacobian; beyond it, solving for the degrees would take longer than solving the model
 NULL = 1e-6  # what the degrees may leave of equations whose largest entries are one; differences are no finer
 LEAST_DEGREE = 1e-3  # relative to the largest: a smaller one is an error of the solve
@@ -47,8 +46,7 @@ class _Terms(NamedTuple):
 def nominal_variables(problem: Problem, points: list[Vector]) -> Indices:
     """The prices and values of an economy without a numeraire, judged at three generic points; else empty."""
     # A program has multipliers that scale together if its objective is constant, but it has no prices.
-    is_program = isinstance(problem, KKT) and problem.objective is not None
-    if len(points) < POINTS or is_program:
+    if len(points) < SAMPLE_POINTS or problem.is_program:
         return np.arange(0)
     is_free = problem.lower < problem.upper
     values = [np.where(is_free, problem.function(point), 0.0) for point in points]
@@ -65,13 +63,9 @@ def nominal_variables(problem: Problem, points: list[Vector]) -> Indices:
     return np.flatnonzero(degrees > 0) if all(scales) else np.arange(0)
 
 
-def no_numeraire(problem: Problem, nominal: Indices) -> str:
-    """The sentences on a missing numeraire."""
-    names = listing(nominal.tolist(), problem.variable_name)
-    return (
-        f"There is no numeraire: scaling {names} together turns a solution into another, so only their ratios are"
-        " determined. Fix one of them."
-    )
+def nominal_variables_near(problem: Problem, x: Vector) -> Indices:
+    """Return `nominal_variables` at generic points near x."""
+    return nominal_variables(problem, generic_points(problem, x, SAMPLE_POINTS))
 
 
 def _terms(problem: Problem, x: Vector, is_free: Mask) -> _Terms:
@@ -111,7 +105,7 @@ def _widened(terms: list[_Terms]) -> tuple[list[Matrix], list[Matrix]]:
     """Each T with the products W w at each point as further unknowns, which keeps it sparse, and their equations."""
     if not (shared := terms[0].right.shape[0]):
         return [each.direct for each in terms], []
-    places = [sparse.eye_array(shared, POINTS * shared, k=number * shared) for number in range(POINTS)]
+    places = [sparse.eye_array(shared, SAMPLE_POINTS * shared, k=number * shared) for number in range(SAMPLE_POINTS)]
     widened = [sparse.hstack([each.direct, each.left @ place]) for each, place in zip(terms, places, strict=True)]
     return widened, [sparse.hstack([each.right, -place]) for each, place in zip(terms, places, strict=True)]
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from nsmodel.core import budget
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, as_vector
 from nsmodel.core.errors import ModelError, listing
-from nsmodel.problems.evaluation import evaluate, evaluate_matrix, forward_differences
+from nsmodel.problems.evaluation import DOMAIN_ERRORS, evaluate, evaluate_matrix, forward_differences
+from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms
 
 
 class Smoothing(NamedTuple):
@@ -33,6 +34,10 @@ class SignedTerms(NamedTuple):
 
 class Problem(ABC):
     """A function from R^n to R^n, a start, and a measure of how far a point is from a solution."""
+
+    # A subclass or a translator declares these traits where it knows them. False means "not known to be".
+    is_affine = False
+    is_economy = False
 
     def __init__(
         self,
@@ -78,6 +83,11 @@ class Problem(ABC):
     def kind(self) -> str:
         """What a message calls the problem."""
         return type(self).__name__
+
+    @property
+    def is_program(self) -> bool:
+        """Whether the rows are the first-order conditions of one objective, and nothing else."""
+        return False
 
     @property
     def has_jacobian(self) -> bool:
@@ -146,6 +156,32 @@ class Problem(ABC):
     def signed_terms(self) -> SignedTerms | None:
         """None if the rows' terms are not known."""
         return None
+
+    def linear_rows(self, with_checks: bool) -> LinearRows | None:
+        """Return the rows that are known to be affine, or None. Samples of a callable cannot show that a row is.
+
+        `with_checks` adds the inequalities that are only checked once every row holds.
+        """
+        return None
+
+    def relaxed_rows(self, with_checks: bool) -> tuple[LinearRows, NonlinearTerms] | None:
+        """Return a linear relaxation of all rows, or None if there are no nonlinear terms or they are not known."""
+        return None
+
+    def price_candidates(self, x: Vector) -> Mask | None:
+        """Mark the variables that may be prices, judging by how the rows are written; None if that is not known."""
+        return None
+
+    def why_undefined(self, x: Vector) -> str:
+        """Return a phrase that names the error that F raises at x, or the rows that have no value there."""
+        for name, function in self.callables.items():
+            try:
+                with np.errstate(all="ignore"):
+                    function(self.split(x)[0].copy())
+            except DOMAIN_ERRORS as error:
+                return f"{name} raised {type(error).__name__}: {error}"
+        rows = np.flatnonzero(~np.isfinite(self.function(x))).tolist()
+        return f"no finite value for {listing(rows, self.row_name)}"
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
         """A point's variables, and the multipliers that follow them."""

@@ -13,6 +13,7 @@ from nsmodel.core.errors import ModelError
 from nsmodel.problems.base import start_vector
 from nsmodel.problems.evaluation import evaluate
 from nsmodel.problems.kkt import KKT
+from nsmodel.problems.linear_rows import LinearRows
 
 
 class Rows(NamedTuple):
@@ -27,7 +28,7 @@ class Rows(NamedTuple):
     """That of weightsᵀ g, from x and the weights; None if g is affine."""
 
 
-def linear_rows(suffix: str, matrix: Any, bound: ArrayLike | None, size: int) -> list[Rows]:
+def linear_constraints(suffix: str, matrix: Any, bound: ArrayLike | None, size: int) -> list[Rows]:
     """The rows of A_ub x <= b_ub or of A_eq x = b_eq, if there are any."""
     if (matrix is None) != (bound is None):
         raise ModelError(f"A_{suffix} and b_{suffix} go together: give both or neither.")
@@ -110,6 +111,17 @@ class ArrayKKT(KKT):
             if block.hessian is not None:
                 total = total + block.hessian(x, weights)
         return total
+
+    def linear_rows(self, with_checks: bool) -> LinearRows | None:
+        """Return the rows of A_ub and A_eq, which come first among the constraints. No callable is evaluated."""
+        blocks, zero = self.linear_blocks, np.zeros(self.primal_size)
+        if not blocks:
+            return None
+        matrix = -sparse.vstack([sparse.csr_array(block.jacobian(zero)) for block in blocks], format="csr")
+        matrix.resize(matrix.shape[0], self.size)
+        offset = -np.concatenate([block.function(zero) for block in blocks])
+        is_equation, sources = self.equalities[: offset.size], self.primal_size + np.arange(offset.size)
+        return LinearRows(matrix, offset, np.ones(offset.size, dtype=bool), is_equation, sources, self.row_name)
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
         return x[: self.primal_size], x[self.primal_size :]

@@ -128,6 +128,13 @@ class GCP(MCP):
             lambda x, width: np.full(self.size, ERROR_PER_WIDTH * width),
         )
 
+    def why_undefined(self, x: Vector) -> str:
+        return "; ".join(
+            f"in {name}, {side.why_undefined(x)}"
+            for name, side in zip("fg", self.sides, strict=True)
+            if not np.isfinite(side.function(x)).all()
+        )
+
     def _smaller_jacobian(self, x: Vector) -> Matrix:
         return self._blend(x, 1.0 * np.less_equal(*self.side_values(x)))
 

@@ -28,6 +28,10 @@ class KKT(MCP):
         return np.isinf(self.lower[self.primal_size :])
 
     @property
+    def is_program(self) -> bool:
+        return self.objective is not None
+
+    @property
     def choice_size(self) -> int:
         return 0 if self.objective is None else self.primal_size
 

@@ -10,6 +10,7 @@ from nsmodel.core.arrays import Indices, Vector, as_floats, as_matrix, as_vector
 from nsmodel.core.errors import ModelError
 from nsmodel.problems.base import Problem, start_vector
 from nsmodel.problems.evaluation import evaluate
+from nsmodel.problems.linear_rows import LinearRows, marked_rows
 
 
 class MCP(Problem):
@@ -94,6 +95,8 @@ class LCP(MCP):
         ModelError: The sizes do not agree, bounds cross, or M or q has an entry that is not finite.
     """
 
+    is_affine = True
+
     def __init__(
         self,
         M: Any,
@@ -111,6 +114,9 @@ class LCP(MCP):
                 raise ModelError(f"{name} has an entry that is NaN or infinite.")
         start = as_vector(0.0 if x0 is None else x0, self.q.size, "x0")
         super().__init__(self._affine, self._constant, lower, upper, start, names=names)
+
+    def linear_rows(self, with_checks: bool) -> LinearRows:
+        return marked_rows(self, np.ones(self.size, dtype=bool), self.M, self.q)
 
     def _affine(self, x: Vector) -> Vector:
         return self.M @ x + self.q

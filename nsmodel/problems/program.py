@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from nsmodel.core import budget
 from nsmodel.core.arrays import Matrix, Vector, as_floats
 from nsmodel.core.errors import ModelError
-from nsmodel.problems.constrained import ArrayKKT, Rows, check_callables, linear_rows, primal_start
+from nsmodel.problems.constrained import ArrayKKT, Rows, check_callables, linear_constraints, primal_start
 from nsmodel.problems.evaluation import DOMAIN_ERRORS, evaluate, evaluate_matrix, forward_differences
 
 EPSILON = np.finfo(float).eps
@@ -70,7 +70,7 @@ class NLP(ArrayKKT):
         self._objective, self._gradient, self._hessian = objective, gradient, hessian
         self.objective = lambda x: float(self._level(x)[0])
         start = primal_start(x0, lower, upper, A_ub, A_eq)
-        blocks = linear_rows("ub", A_ub, b_ub, start.size) + linear_rows("eq", A_eq, b_eq, start.size)
+        blocks = linear_constraints("ub", A_ub, b_ub, start.size) + linear_constraints("eq", A_eq, b_eq, start.size)
         # The bounds are checked before the constraints are first called.
         super().__init__(blocks, lower, upper, start, names)
         blocks += self._nonlinear_rows("inequality", inequalities, inequality_jacobian, inequality_hessian)

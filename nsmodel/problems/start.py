@@ -8,7 +8,6 @@ from nsmodel.core.arrays import Mask, Vector
 from nsmodel.core.errors import UndefinedError
 from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem
-from nsmodel.problems.undefined import why_undefined
 
 # An undefined start is first moved so far off its bounds and zeros, then to these levels, the likeliest first.
 MARGINS = 1e-2, 1.0
@@ -22,7 +21,7 @@ def defined_start(problem: Problem, x: Vector) -> Iterate:
     """x itself if F is defined there, else the first defined point that `search` finds."""
     found = search(problem, x, np.ones(x.size, dtype=bool), _nudges(problem, x))
     if found is None:
-        reason = why_undefined(problem, x)
+        reason = problem.why_undefined(x)
         raise UndefinedError(f"F is undefined at the start and at every other point tried: {reason}.")
     return found
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from nsmodel.core import budget
 from nsmodel.core.arrays import Matrix, Vector
 from nsmodel.problems.base import Problem, start_vector
-from nsmodel.problems.constrained import ArrayKKT, check_callables, linear_rows, primal_start
+from nsmodel.problems.constrained import ArrayKKT, check_callables, linear_constraints, primal_start
 from nsmodel.problems.evaluation import evaluate, evaluate_matrix, forward_differences
 
 
@@ -54,7 +54,7 @@ class VI(ArrayKKT):
         check_callables(function=function, jacobian=jacobian)
         self._field, self._field_jacobian = function, jacobian
         start = primal_start(x0, lower, upper, A_ub, A_eq)
-        blocks = linear_rows("ub", A_ub, b_ub, start.size) + linear_rows("eq", A_eq, b_eq, start.size)
+        blocks = linear_constraints("ub", A_ub, b_ub, start.size) + linear_constraints("eq", A_eq, b_eq, start.size)
         super().__init__(blocks, lower, upper, start, names)
 
     @property

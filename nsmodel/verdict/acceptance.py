@@ -1,60 +1,45 @@
-"""What a problem demands of a point at which its rows hold, and what is worth saying about one.
-
-Each function dispatches on the problem's class, so a translator adds what only it knows of a model by registering.
-"""
-
-from functools import singledispatch
+"""The checks that follow the convergence test: further conditions on a solution, and notes about it."""
 
 import numpy as np
 
 from nsmodel.core.arrays import Vector
 from nsmodel.numeraire.missing import numeraire_note
 from nsmodel.problems.base import Problem
-from nsmodel.problems.kkt import KKT
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.program import NLP
-from nsmodel.verdict.optimality.second_order import descent, objection
+from nsmodel.verdict.model_checks import ModelChecks
+from nsmodel.verdict.optimality import second_order
 
-# A gradient from differences must be accurate to this multiple of the tolerance.
-DIFFERENCE_SLACK = 10
+GRADIENT_ERROR_FACTOR = 10  # A gradient from finite differences must be accurate to this multiple of `tol`.
 
 
-@singledispatch
 def violations(problem: Problem, x: Vector, value: Vector, tol: float) -> list[str]:
-    """The demands that x does not meet, one phrase each. With any of them, x is no solution."""
-    return []
+    """Return a phrase for each reason why x is not a solution, although every row holds there."""
+    if isinstance(problem, ModelChecks):
+        return problem.violations(x, value, tol)
+    return _program_violations(problem, x, tol) if isinstance(problem, NLP) else []
 
 
-@singledispatch
-def way_down(problem: Problem, x: Vector, tol: float) -> Vector | None:
-    """From a stationary point that is no optimum, a move that lowers what is minimised."""
-    return None
+def descent_direction(problem: Problem, x: Vector, tol: float) -> Vector | None:
+    """Return a move from the stationary point x that improves an objective, or None if none is found."""
+    if isinstance(problem, ModelChecks):
+        return problem.descent_direction(x, tol)
+    move = second_order.descent_direction(problem, x, tol) if isinstance(problem, NLP) else None
+    return None if move is None else np.r_[move, np.zeros(problem.size - move.size)]
 
 
-@singledispatch
-def remarks(problem: Problem, x: Vector, value: Vector, tol: float) -> list[str]:
-    """Sentences for the message of a success, on what the user should know of the solution x."""
-    return []
+def notes(problem: Problem, x: Vector, value: Vector, tol: float) -> list[str]:
+    """Return sentences for the message, on what the user should know about the solution x."""
+    found = problem.notes(x, value, tol) if isinstance(problem, ModelChecks) else []
+    return found + numeraire_note(problem, x) if isinstance(problem, MCP) else found
 
 
-@remarks.register
-def _on_the_price_level(problem: MCP, x: Vector, value: Vector, tol: float) -> list[str]:
-    return numeraire_note(problem, x)
-
-
-@violations.register
-def _of_a_program(problem: NLP, x: Vector, value: Vector, tol: float) -> list[str]:
+def _program_violations(problem: NLP, x: Vector, tol: float) -> list[str]:
     assert problem.objective is not None
     primal = problem.split(x)[0]
     if not np.isfinite(level := problem.objective(primal)):
         return ["the objective is undefined there"]
-    # Far out on an unbounded objective, or beside a huge constant, differences round to zero.
-    if problem.gradient_error(primal) > DIFFERENCE_SLACK * tol:
+    # Finite differences round to zero far out on an unbounded objective, or if the objective has a huge constant.
+    if problem.gradient_error(primal) > GRADIENT_ERROR_FACTOR * tol:
         return [f"differences of an objective as large as {level:.3g} are not that accurate: give its gradient"]
-    return [found] if (found := objection(problem, x, tol)) else []
-
-
-@way_down.register
-def _in_a_program(problem: KKT, x: Vector, tol: float) -> Vector | None:
-    move = None if problem.objective is None else descent(problem, x, tol)
-    return None if move is None else np.r_[move, np.zeros(problem.size - move.size)]
+    return [reason] if (reason := second_order.why_not_optimal(problem, x, tol)) else []

@@ -1,84 +1,52 @@
-"""Square a model that has more rows than unknowns because some rows follow from the others.
+"""Propose rows to set aside in a model that has more rows than unknowns, because some may follow from the others."""
 
-By Walras' law the last market of an economy clears when the others do, and so does the last node of a network. Such a
-row is set aside, and only checked at the solution. But rows can be seen to agree only where they hold, and a surplus
-row is more often a mistake. So a short trial solve decides, and a model that fails it is refused.
-"""
-
-import time
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 
-from nsmodel import driver
 from nsmodel.core.arrays import Vector
-from nsmodel.core.errors import StructureError, UndefinedError, listing
-from nsmodel.core.result import Result, Status
+from nsmodel.core.errors import listing
 from nsmodel.linalg.nullspace import left_null_vectors
 from nsmodel.modelling.pyomo_internals import LooseVariable
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.start import defined_start
 from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model.checks.model import CheckedModel
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
-from nsmodel.translators.pyomo_model.reductions.squaring import SurplusRows
 from nsmodel.translators.pyomo_model.system import Requirement, System
 from nsmodel.translators.pyomo_model.translation import Translation
-from nsmodel.verdict.acceptance import violations
 
-MOST_REDUNDANT = 200  # choosing them takes a dense column for each
-TRIALS = 3  # away from a solution the best row to set aside is a guess
-TRIAL_ITERATIONS = 100  # the error for a broken model should not take as long as a failed solve
-TRIAL_TOLERANCE = 1e-6  # the solver's default
-PAIR_WEIGHT = 0.1  # an equation is the safer choice, since a pair's row need not be zero at the solution
-NEGLIGIBLE_WEIGHT = 1e-6  # a row with less has no part in the dependence
+MAX_REDUNDANT_ROWS = 200  # Choosing the rows takes a dense column for each.
+PAIR_WEIGHT = 0.1  # An equation is the safer choice, since a pair's row need not be zero at the solution.
+NEGLIGIBLE_WEIGHT = 1e-6  # A row with less weight than this takes no part in the dependence.
 
 
-def square_translation(model: Any, system: System, deadline: float) -> Translation:
-    """The translation of a system, without its redundant rows if it has any. Trials stop at the deadline.
+class Proposal(NamedTuple):
+    names: str
+    """The names of the rows that are set aside, for a message."""
+    problem: ModelMCP
+    """The square problem in which those rows are only checked."""
+
+
+def redundancy_proposals(model: Any, system: System, count: int) -> Iterator[Proposal]:
+    """Yield choices of `count` rows to set aside, the likeliest first. No row is proposed twice.
 
     Raises:
-        StructureError: If it is not square, and no rows were found that follow from the others.
+        UndefinedError: If no point is found at which the rows can be evaluated.
     """
-    try:
-        return Translation(system)
-    except SurplusRows as error:
-        complaint, count = str(error), error.count
-    if count > MOST_REDUNDANT:
-        raise StructureError(complaint)
-    try:
-        found, advice = _search(model, system, count, deadline)
-    except UndefinedError:
-        found, advice = None, ""
-    message = f"{complaint} {advice}".rstrip()
-    if found is None:
-        raise StructureError(message)
-    found.system.surplus = message
-    return found
-
-
-def _search(model: Any, system: System, count: int, deadline: float) -> tuple[Translation | None, str]:
-    """A translation that passed its trial, or else None; and what the trials showed."""
+    if count > MAX_REDUNDANT_ROWS:
+        return
     whole = _with_spare_unknowns(model, system, count)
     weights = _eligibility(whole.translation)
     x = defined_start(whole, np.clip(whole.x0, whole.lower, whole.upper)).x
-    failures: list[tuple[list[Any], ModelMCP, Result]] = []
-    while len(failures) < TRIALS and (rows := _most_dependent(whole, x, weights, count)):
+    while rows := _most_dependent(whole, x, weights, count):
         owners = [whole.translation.owners[row] for row in rows]
-        trial = ModelMCP(model, Translation(replace(system, redundant=frozenset(map(id, owners)))))
-        seconds = max(deadline - time.perf_counter(), 0.0)
-        result = driver.solve(trial, tol=TRIAL_TOLERANCE, max_iterations=TRIAL_ITERATIONS, time_limit=seconds)
-        if result.status is Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        if result.success:
-            names = listing(owners, readings.name)
-            return trial.translation, f"The other rows imply {names}, which a solve sets aside and only checks."
-        failures.append((owners, trial, result))
+        translation = Translation(replace(system, redundant=frozenset(map(id, owners))))
+        yield Proposal(listing(owners, readings.name), CheckedModel(model, translation))
         weights[rows] = 0.0
-        if result.status is Status.TIME_LIMIT:
-            break
-    return None, _advice(failures)
 
 
 class _Spare(LooseVariable):
@@ -118,22 +86,3 @@ def _most_dependent(problem: ModelMCP, x: Vector, weights: Vector, count: int) -
         return []
     triangle, order = qr(dependences.T * weights, mode="r", pivoting=True)
     return order[:count].tolist() if abs(triangle[count - 1, count - 1]) > NEGLIGIBLE_WEIGHT else []
-
-
-def _advice(failures: list[tuple[list[Any], ModelMCP, Result]]) -> str:
-    for owners, trial, result in failures:
-        if result.residual <= TRIAL_TOLERANCE and (
-            broken := violations(trial, result.x, trial.function(result.x), TRIAL_TOLERANCE)
-        ):
-            return (
-                f"Without {listing(owners, readings.name)} the other rows can be solved, but then {listing(broken)}."
-                " If Walras' law should make a row redundant, look for an error in the model's accounts."
-            )
-    if not failures:
-        return ""
-    is_cut = failures[-1][2].status is Status.TIME_LIMIT
-    outcome = "the time limit cut the trials short" if is_cut else "a short solve without it did not converge"
-    return (
-        "A row that follows from the others, as one market does by Walras' law, is redundant: deactivate it. The"
-        f" likeliest is {listing(failures[0][0], readings.name)}, but {outcome}."
-    )

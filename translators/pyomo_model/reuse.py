@@ -12,23 +12,24 @@ import numpy as np
 from nsmodel.modelling.pyomo_internals import fixed_flags, sides_of
 from nsmodel.translators.pyomo_model import readings
 from nsmodel.translators.pyomo_model.read.components import Components
-from nsmodel.translators.pyomo_model.read.conditions import read_conditions
 from nsmodel.translators.pyomo_model.read.sides import is_variable
-from nsmodel.translators.pyomo_model.redundancy import square_translation
 from nsmodel.translators.pyomo_model.translation import Translation
 
 
-def translation_of(model: Any, components: Components, deadline: float) -> Translation:
-    """The translation that the model has kept, if it still fits, or else a new one."""
-    # `solutions` lives as long as the model, and what it does not know of is left out of clones and pickles.
-    shelf = getattr(model.model(), "solutions", None)
-    kept = getattr(shelf, "_nsmodel_translation", None)
-    if kept is not None and kept.fits(components):
-        return kept.translation
-    translation = square_translation(model, read_conditions(components), deadline)
-    if shelf is not None:
-        shelf._nsmodel_translation = _Kept(translation, components) if translation.system.is_reusable else None
-    return translation
+def cached_translation(model: Any, components: Components) -> Translation | None:
+    """Return the translation from the model's last solve, if the model's structure has not changed since."""
+    kept = getattr(_cache_of(model), "_nsmodel_translation", None)
+    return kept.translation if kept is not None and kept.fits(components) else None
+
+
+def cache_translation(model: Any, components: Components, translation: Translation) -> None:
+    if (cache := _cache_of(model)) is not None:
+        cache._nsmodel_translation = _Kept(translation, components) if translation.system.is_reusable else None
+
+
+def _cache_of(model: Any) -> Any:
+    # `solutions` lives as long as the model, and leaves attributes that it does not know out of clones and pickles.
+    return getattr(model.model(), "solutions", None)
 
 
 def _structure(components: Components) -> list[list[Any]]:

@@ -33,6 +33,7 @@ from nsmodel.core.options import count, number
 from nsmodel.core.result import Iterate
 from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.inequality import Stalled
+from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.programs.lagrangian import Lagrangian, newton_step
 from nsmodel.methods.programs.points import (
     DIVERGED,
@@ -69,16 +70,16 @@ class AugLagOptions(SearchOptions):
     reduction: float = number(0.1, below=1)
 
 
-def iterate(problem: KKT, options: AugLagOptions, turned_down: list[Iterate]) -> Steps:
+def iterate(problem: KKT, options: AugLagOptions, supervisor: Supervisor) -> Steps:
     program = Program(problem)
     yield program.report(program.start, program.first_multipliers)
     run = _Run(program, options)
     try:
         while not has_diverged(run.point):
-            if program.is_at(run.point, turned_down):
-                yield run.leave(turned_down.pop())
+            if program.is_at(run.point, supervisor.rejected):
+                yield run.leave(supervisor, supervisor.rejected.pop())
             else:
-                yield from run.advance(turned_down)
+                yield from run.advance(supervisor.rejected)
     except Stalled as stalled:
         return str(stalled)
     return DIVERGED
@@ -100,7 +101,7 @@ class _Run:
         self._shift = first_shift(point)
         self._last_error, self._least_residual, self._idle = np.inf, np.inf, 0
 
-    def advance(self, turned_down: list[Iterate]) -> Iterator[Iterate]:
+    def advance(self, rejected: list[Iterate]) -> Iterator[Iterate]:
         """One Newton step, and steps 2 and 3 if it ends the minimisation."""
         step = newton_step(self._lagrangian, self.point, self._shift, self._options)
         self._shift = next_shift(step.shift, step.length) or self._shift
@@ -112,7 +113,7 @@ class _Run:
         yield (reported := self._program.report(self.point, estimate, step.length))
         steepness, error = self._steepness(reported), self._lagrangian.error(self.point)
         is_minimised = is_stuck or steepness <= max(FINE * self._options.tol, INEXACT * min(error, 1.0))
-        if self._program.is_at(self.point, turned_down) or not is_minimised:
+        if self._program.is_at(self.point, rejected) or not is_minimised:
             return
         self._count_progress(max(steepness, error))
         is_feasible = self._program.is_feasible(self.point, self._options.tol)
@@ -160,9 +161,9 @@ class _Run:
         self._begin(nudged, np.zeros(nudged.constraints.size))
         return self._program.report(nudged, self._lagrangian.multipliers, stage="nudge")
 
-    def leave(self, stationary: Iterate) -> Iterate:
+    def leave(self, supervisor: Supervisor, stationary: Iterate) -> Iterate:
         """The stage "descent": go on from below a KKT point that is no minimum."""
-        if (lower := self._program.below(stationary, self._options.tol)) is None:
+        if (lower := self._program.below(supervisor, stationary, self._options.tol)) is None:
             raise Stalled(NO_WAY_DOWN)
         self._lagrangian = replace(self._lagrangian, multipliers=self._program.multipliers_of(stationary.x))
         self.point, self._anchor, self._last_error, self._least_residual = lower, lower, np.inf, np.inf

@@ -11,10 +11,10 @@ from nsmodel.core.options import Options, number
 from nsmodel.core.result import Iterate
 from nsmodel.linalg.entrywise import compact, row_lengths, scale_rows
 from nsmodel.methods.common.inequality import just_inside
+from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT
 from nsmodel.problems.start import defined_start, inside
-from nsmodel.verdict.optimality.second_order import descent
 
 # The methods' constants suit functions whose slopes lie in this range. Others are multiplied by a factor that fits.
 FLATTEST, STEEPEST = 0.1, 1e4
@@ -139,22 +139,22 @@ class Program:
     def is_feasible(self, point: Point, tol: float) -> bool:
         return bool(np.abs(self.violation(point.constraints)).max(initial=0.0) <= tol)
 
-    def below(self, iterate: Iterate, tol: float) -> Point | None:
+    def below(self, supervisor: Supervisor, iterate: Iterate, tol: float) -> Point | None:
         """A feasible point with a lower objective than a KKT point that is no minimum."""
-        if (move := descent(self.problem, iterate.x, tol)) is None:
+        if (move := supervisor.descent_direction(self.problem, iterate.x, tol)) is None:
             return None
         self._last_descent = norm(move)
-        return self.at(iterate.x[: self.size] + move)
+        return self.at((iterate.x + move)[: self.size])
 
-    def is_at(self, point: Point, turned_down: list[Iterate]) -> bool:
+    def is_at(self, point: Point, rejected: list[Iterate]) -> bool:
         """Whether the driver has just turned down a KKT point here. If not, the list is emptied.
 
         The driver also judges the point that an iterate seems to be heading for. After a way down, that can be the very
         point that was left, which must not be left again and again.
         """
-        if turned_down and norm(point.x - turned_down[-1].x[: self.size]) > self._last_descent / 2:
-            turned_down.clear()
-        return bool(turned_down)
+        if rejected and norm(point.x - rejected[-1].x[: self.size]) > self._last_descent / 2:
+            rejected.clear()
+        return bool(rejected)
 
     def nudged(self, point: Point) -> Point | None:
         """A point nearby, a few times a run: a constraint may be flat just here, as a circle is at its centre."""

@@ -28,10 +28,10 @@ import numpy as np
 
 from nsmodel.core.arrays import Matrix, Vector, norm
 from nsmodel.core.options import choice, flag
-from nsmodel.core.result import Iterate
 from nsmodel.linalg.qp.polyhedron import Empty, NoMinimum
 from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.inequality import explain_empty
+from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.programs.points import (
     DIVERGED,
     INFEASIBLE,
@@ -64,7 +64,7 @@ class SQPOptions(SearchOptions):
     line_search: bool = flag(True)
 
 
-def iterate(problem: KKT, options: SQPOptions, turned_down: list[Iterate]) -> Steps:
+def iterate(problem: KKT, options: SQPOptions, supervisor: Supervisor) -> Steps:
     program = Program(problem)
     point, multipliers = program.start, program.first_multipliers
     yield program.report(point, multipliers)
@@ -72,8 +72,8 @@ def iterate(problem: KKT, options: SQPOptions, turned_down: list[Iterate]) -> St
     # A length of zero below stands for a step that failed, after which the violation is lowered first.
     approximation = first_shift(point) * np.eye(program.size) if options.hessian == "bfgs" else None
     while not has_diverged(point):
-        if program.is_at(point, turned_down):
-            if (lower := program.below(turned_down.pop(), options.tol)) is None:
+        if program.is_at(point, supervisor.rejected):
+            if (lower := program.below(supervisor, supervisor.rejected.pop(), options.tol)) is None:
                 return NO_WAY_DOWN
             yield program.report(point := lower, multipliers, stage="descent")
             continue

@@ -8,17 +8,17 @@ generalized Jacobians are nonsingular, and quadratic if F' is Lipschitz.
 `paper` is that method as printed. `strategy` is the default: the same step with safeguards, and restarts.
 """
 
-from nsmodel.core.result import Iterate
 from nsmodel.methods import Method, Steps
+from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.smoothtr import paper, strategy
 from nsmodel.methods.smoothtr.options import SmoothTROptions
 from nsmodel.problems.mcp import MCP
 
 
-def iterate(problem: MCP, options: SmoothTROptions, turned_down: list[Iterate] | None = None) -> Steps:
-    if turned_down is None:
+def iterate(problem: MCP, options: SmoothTROptions, supervisor: Supervisor | None = None) -> Steps:
+    if supervisor is None:
         return paper.iterate(problem, options)
-    return strategy.iterate(problem, options, turned_down)
+    return strategy.iterate(problem, options, supervisor)
 
 
 METHOD = Method(

@@ -25,6 +25,7 @@ from nsmodel.problems.term_sizes import Probe
 from nsmodel.problems.variational import ConvexVI
 from nsmodel.verdict.convergence import candidates
 from nsmodel.verdict.convergence.backward_error import EPSILON, MOST_ROUNDING, NOISE_MARGIN, BackwardError
+from nsmodel.verdict.convergence.bounds import snapped
 from nsmodel.verdict.convergence.correction import corrected_points
 from nsmodel.verdict.convergence.lost_precision import anchored_terms, vanished_rows
 from nsmodel.verdict.convergence.noise import are_negligible
@@ -54,6 +55,12 @@ class Solution(NamedTuple):
 def relative_tolerance(tol: float) -> float:
     """The largest relative error of a settled point."""
     return max(tol, TIGHTEST)
+
+
+def unconverged_rows(problem: MCP, x: Vector, tol: float) -> Mask:
+    """Mark the rows whose relative error is too large once x has been moved onto its active bounds."""
+    x = snapped(problem, x, problem.function(x))
+    return ~(BackwardError(problem, x, problem.function(x)).errors <= relative_tolerance(tol))
 
 
 class ConvergenceTest:

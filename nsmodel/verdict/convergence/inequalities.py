@@ -15,7 +15,7 @@ from nsmodel.verdict.convergence.criteria import relative_tolerance
 ROUNDING = 1e-12
 
 
-def failing(
+def violated_inequalities(
     problem: Problem, slacks: Callable[[Vector], Vector], x: Vector, tol: float, data: Vector | float = 0.0
 ) -> Mask:
     """Which of the `slacks`, which should not be negative, are so at the solution x, or are undefined.

@@ -50,18 +50,18 @@ class ConvergenceMonitor:
             self._wait = self._corrections // FREE_CORRECTIONS
         return None
 
-    def last_look(self) -> Solution | None:
+    def final_solution(self) -> Solution | None:
         """When the method has given up, perhaps because nothing but rounding is left for it to improve."""
         if self._latest is self._start and self._corrections:
             return None
         return self._judge.examine(self._latest) if self._judge.may_be_rounding(self._latest) else None
 
-    def objection(self, point: Iterate, residual: float) -> str:
+    def why_not_converged(self, point: Iterate, residual: float) -> str:
         """Why a point whose residual is within the tolerance is no solution."""
         rows = self._unsettled_rows(point)
         return messages.unsettled(self._problem, residual, rows) if rows else ""
 
-    def runaways(self) -> list[str]:
+    def describe_divergence(self) -> list[str]:
         """A sentence on the levels that ran away, if any did."""
         start, (x, grown) = self._start.x, self._farthest
         if not grown.any() and self._faded and (rows := self._unsettled_rows(self._faded)):
@@ -74,7 +74,7 @@ class ConvergenceMonitor:
             return self._judge.unsettled_rows(point)
 
     def _follow_drift(self, x: Vector) -> None:
-        self._drift.follow(x)
+        self._drift.update(x)
         if (grown := self._drift.growing(FAR)).any():
             # From a start of zero, even an ordinary level can be reached by many large factors.
             grown &= (self._start.x != 0) | (np.abs(x) > FAR)

@@ -1,24 +1,27 @@
 """What is wrong with a problem at a point. Each finding is checked on the problem before it is given."""
 
-from collections.abc import Iterator
-from functools import singledispatch
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Matrix, Vector, leading
 from nsmodel.core.budget import check
-from nsmodel.core.errors import listing
+from nsmodel.core.errors import ModelError, listing
+from nsmodel.core.finding import Finding
+from nsmodel.core.result import Result
 from nsmodel.linalg.nullspace import equilibrate, null_direction
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.structure import decompose
-from nsmodel.numeraire.homogeneity import POINTS, no_numeraire, nominal_variables
+from nsmodel.numeraire.homogeneity import SAMPLE_POINTS, nominal_variables
+from nsmodel.numeraire.missing import describe_missing_numeraire
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import generic_points, inside
-from nsmodel.problems.undefined import why_undefined
+from nsmodel.verdict.model_checks import Hypothesis, ModelChecks
 from nsmodel.verdict.optimality.kinks import jump_over_zero, slope_jumps_at
 
 SINGULAR = 1e-7  # what a null direction may leave of a matrix whose largest entries are one
@@ -31,42 +34,44 @@ TRIED_LEVELS = 1.0, 1e-4, 1e4, 1e-8, 1e8, 1e-12, 1e12
 MOST_KINKED_ROWS = 3  # the worst rows, which a failure's message names; each costs some hundred evaluations
 
 
-class Finding(NamedTuple):
-    """One thing that a diagnosis found."""
-
-    kind: str
-    """A word such as "structure" or "numeraire"; the manual's page on diagnosis lists them."""
-    message: str
-    is_fault: bool
-    """False for what a sound model may have too."""
+TrialSolve: TypeAlias = Callable[[Problem, float], Result]
+"""Makes a short solve of a problem to a tolerance. The caller supplies it, because the verdict runs no method."""
 
 
-@singledispatch
-def model_findings(problem: Problem, x: Vector, value: Vector, tol: float) -> list[Finding]:
-    """What only the translator of a model can find. It registers for its own class of problem."""
-    return []
-
-
-def findings(problem: Problem, x: Vector, value: Vector, tol: float, has_stalled: bool = False) -> Iterator[Finding]:
-    """The findings at x, where F has this value. `has_stalled` says that a method could get no further from there."""
+def findings(
+    problem: Problem, x: Vector, value: Vector, tol: float, trial_solve: TrialSolve, has_stalled: bool = False
+) -> Iterator[Finding]:
+    """Yield the findings at x, where F has this value. `has_stalled` says that a method got no further from there."""
     if not np.isfinite(value).all():
-        yield Finding("undefined", f"F is undefined at this point: {why_undefined(problem, x)}.", True)
+        yield Finding("undefined", f"F is undefined at this point: {problem.why_undefined(x)}.", True)
         return
-    yield from model_findings(problem, x, value, tol)
+    if isinstance(problem, ModelChecks):
+        yield from problem.findings(x, value, tol)
+        yield from _first_confirmed(problem.hypotheses(x, value, tol), tol, trial_solve)
     if not isinstance(problem, MCP) or not problem.size:
         return
     yield from _kinks(problem, x, value, tol, has_stalled)
     # A failed run may end far out, where constants are lost in rounding. The start is the user's idea of the levels.
-    points = generic_points(problem, np.clip(problem.x0, problem.lower, problem.upper), POINTS)
-    points = points if len(points) == POINTS else generic_points(problem, x, POINTS)
+    points = generic_points(problem, np.clip(problem.x0, problem.lower, problem.upper), SAMPLE_POINTS)
+    points = points if len(points) == SAMPLE_POINTS else generic_points(problem, x, SAMPLE_POINTS)
     yield from (structural := _structure(problem, value, [x, *points[:1]]))
     jacobian = Linearizer(problem)(x)
     if not any(finding.is_fault for finding in structural):
         if (nominal := nominal_variables(problem, points)).size:
-            yield Finding("numeraire", no_numeraire(problem, nominal), True)
+            yield Finding("numeraire", describe_missing_numeraire(problem, nominal), True)
         else:
             yield from _singularity(problem, x, value, jacobian)
     yield from _scaling(problem, [jacobian, *map(Linearizer(problem), points[:1])])
+
+
+def _first_confirmed(hypotheses: Iterator[Hypothesis], tol: float, trial_solve: TrialSolve) -> Iterator[Finding]:
+    for hypothesis in hypotheses:
+        check()
+        with suppress(ModelError):
+            result = trial_solve(hypothesis.problem, tol)
+            if result.success and (finding := hypothesis.finding_at(result.x)):
+                yield finding
+                return
 
 
 def _kinks(problem: MCP, x: Vector, value: Vector, tol: float, has_stalled: bool) -> Iterator[Finding]:

@@ -8,11 +8,12 @@ import numpy as np
 from nsmodel.core import markup
 from nsmodel.core.arrays import Vector
 from nsmodel.core.budget import Budget, OutOfTime, check, spending
+from nsmodel.core.finding import Finding
 from nsmodel.core.result import Status
 from nsmodel.core.table import Table
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.mcp import MCP
-from nsmodel.verdict.diagnosis.findings import Finding, findings
+from nsmodel.verdict.diagnosis.findings import TrialSolve, findings
 
 MOST_PRINTED_ROWS, MOST_ROWS_IN_A_MESSAGE = 10, 3
 LONG_RUN = 100  # iterations: a run that a limit cuts after so many was not getting anywhere
@@ -99,17 +100,17 @@ def ranked_rows(problem: Problem, x: Vector, value: Vector, tol: float) -> Table
     return Table(("row", "residual", "variable", "lower", "level", "upper", "F"), rows)
 
 
-def summarise(problem: Problem, x: Vector, value: Vector, tol: float, ending: Ending) -> str:
+def summarise(problem: Problem, x: Vector, value: Vector, tol: float, ending: Ending, trial_solve: TrialSolve) -> str:
     """A few sentences for a failure's message."""
     if not np.isfinite(value).all():
         with spending(Budget()):  # the explanation costs one evaluation, and is worth it past the deadline
-            return next(findings(problem, x, value, tol)).message
+            return next(findings(problem, x, value, tol, trial_solve)).message
     sentences = _worst_rows(problem, x, value, tol, ending)
     largest = LARGEST_IN_A_HURRY if ending is Ending.INTERRUPTED else LARGEST_SUMMARISED
     if problem.size <= (largest if problem.has_jacobian else LARGEST_BY_DIFFERENCES):
         try:
             check()
-            for finding in findings(problem, x, value, tol, has_stalled=ending is Ending.STALLED):
+            for finding in findings(problem, x, value, tol, trial_solve, has_stalled=ending is Ending.STALLED):
                 sentences.append(finding.message)
         except OutOfTime:
             sentences.append("No time was left for a diagnosis: nsmodel.diagnose gives one.")

@@ -18,7 +18,6 @@ from nsmodel.core.errors import listing
 from nsmodel.core.result import Conflict, Record
 from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT
-from nsmodel.problems.linear_rows import linear_rows
 from nsmodel.verdict.infeasibility.farkas import Undecided, solution
 from nsmodel.verdict.infeasibility.relaxation import relaxed_conflict
 from nsmodel.verdict.infeasibility.signed_rows import SignedRows
@@ -61,7 +60,7 @@ class InfeasibilityDetector:
             return False
         self._attempts += 1
         self._due = FIRST_ITERATION << self._attempts, FIRST_RESTART << self._attempts
-        conflict = self._attempt(x, with_demands=False)
+        conflict = self._attempt(x, with_checks=False)
         # A large model iterates slowly, so a search that ran out of time is also due once the run's time has doubled.
         self._retry_at = np.inf if False in self._answers else 2 * time.perf_counter() - self._began
         return conflict is not None
@@ -69,32 +68,31 @@ class InfeasibilityDetector:
     def conflict(self, x: Vector) -> Conflict | None:
         """The last word on a point that is no solution. Inequalities that are only checked count here too."""
         early = self._answers.get(False)
-        return early if early and early.kind == "infeasible" else self._attempt(x, with_demands=True) or early
+        return early if early and early.kind == "infeasible" else self._attempt(x, with_checks=True) or early
 
-    def _attempt(self, x: Vector, with_demands: bool) -> Conflict | None:
-        if with_demands not in self._answers:
+    def _attempt(self, x: Vector, with_checks: bool) -> Conflict | None:
+        if with_checks not in self._answers:
             with suppress(Undecided, OutOfTime), np.errstate(all="ignore"):
-                self._answers[with_demands] = self._search(x, with_demands)
-        return self._answers.get(with_demands)
+                self._answers[with_checks] = self._search(x, with_checks)
+        return self._answers.get(with_checks)
 
-    def _search(self, x: Vector, with_demands: bool) -> Conflict | None:
+    def _search(self, x: Vector, with_checks: bool) -> Conflict | None:
         check()
         problem, seconds = self._problem, time.perf_counter() - self._began
-        conflict = self._among_linear_rows(x, max(seconds, LEAST_SECONDS), with_demands)
+        conflict = self._among_linear_rows(x, max(seconds, LEAST_SECONDS), with_checks)
         if conflict is not None and conflict.kind != "infeasible_or_unbounded":
             return conflict
         # Nonlinear first-order conditions can fail at an optimum, as those of min x with x² <= 0 do.
-        is_program = isinstance(problem, KKT) and problem.objective is not None
-        first_row = _first_constraint(problem) if is_program else 0
+        first_row = _first_constraint(problem) if problem.is_program else 0
         try:
-            return relaxed_conflict(problem, with_demands, first_row, x, self._tol, seconds) or conflict
+            return relaxed_conflict(problem, with_checks, first_row, x, self._tol, seconds) or conflict
         except (Undecided, OutOfTime):
             if conflict is None:
                 raise
             return conflict
 
-    def _among_linear_rows(self, x: Vector, seconds: float, with_demands: bool) -> Conflict | None:
-        problem, rows = self._problem, linear_rows(self._problem, with_demands)
+    def _among_linear_rows(self, x: Vector, seconds: float, with_checks: bool) -> Conflict | None:
+        problem, rows = self._problem, self._problem.linear_rows(with_checks)
         if rows is None:
             return None
         constraints = SignedRows(problem, rows, first_constraint := _first_constraint(problem))

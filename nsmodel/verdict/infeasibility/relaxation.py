@@ -6,14 +6,12 @@ take a point that meets the conditions so far, and add the tangents there.
 """
 
 import time
-from functools import singledispatch
 
 import numpy as np
 
 from nsmodel.core.arrays import Vector
 from nsmodel.core.result import Conflict
 from nsmodel.problems.base import Problem
-from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms
 from nsmodel.verdict.infeasibility.farkas import Undecided, solution
 from nsmodel.verdict.infeasibility.signed_rows import SignedRows
 
@@ -25,21 +23,15 @@ APPROACH = 0.99
 SHARE_OF_RUN, GRACE_SECONDS, FEW_ENTRIES = 0.25, 5.0, 5000
 
 
-@singledispatch
-def relaxed_rows(problem: Problem, with_demands: bool) -> tuple[LinearRows, NonlinearTerms] | None:
-    """As `linear_rows`, with the nonlinear rows too. None if there are none, or their terms are unknown."""
-    return None
-
-
 def relaxed_conflict(
-    problem: Problem, with_demands: bool, first_row: int, x: Vector, tol: float, run_seconds: float
+    problem: Problem, with_checks: bool, first_row: int, x: Vector, tol: float, run_seconds: float
 ) -> Conflict | None:
     """A conflict among the rows from `first_row` on, sought from the point x.
 
     Raises:
         Undecided: If time runs out, or a linear program is too ill-conditioned.
     """
-    if (relaxed := relaxed_rows(problem, with_demands)) is None:
+    if (relaxed := problem.relaxed_rows(with_checks)) is None:
         return None
     (rows, terms), x = relaxed, np.clip(x, problem.lower, problem.upper)
     seconds = SHARE_OF_RUN * run_seconds + GRACE_SECONDS * (rows.matrix.nnz <= FEW_ENTRIES)

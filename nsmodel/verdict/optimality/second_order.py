@@ -48,7 +48,7 @@ class _WayDown(NamedTuple):
     crosses_a_kink: bool = False
 
 
-def objection(problem: KKT, z: Vector, tol: float, is_smooth: bool = False) -> str | None:
+def why_not_optimal(problem: KKT, z: Vector, tol: float, is_smooth: bool = False) -> str | None:
     """None if the KKT point z passes as a local minimum, else a phrase that says why not.
 
     A program that is known to have no kinks, as `is_smooth` says, is spared some of the search.
@@ -68,7 +68,7 @@ def objection(problem: KKT, z: Vector, tol: float, is_smooth: bool = False) -> s
     return f"the point is not a local optimum: the objective improves {path} {names}"
 
 
-def descent(problem: KKT, z: Vector, tol: float, is_smooth: bool = False) -> Vector | None:
+def descent_direction(problem: KKT, z: Vector, tol: float, is_smooth: bool = False) -> Vector | None:
     """A move of x from the KKT point z to a feasible point with a lower objective, if the check finds one.
 
     It goes as far as the objective keeps falling, so that a solver which starts there does not come back.

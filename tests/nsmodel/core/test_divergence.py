@@ -10,8 +10,8 @@ def first_suspicion(others):
     """The level at which one that grows tenfold a step, from 1e-6, seems to run away beside `others` that stay at 1."""
     drift = DivergenceDetector(np.r_[1e-6, np.ones(others)])
     for level in 10.0 ** np.arange(-5, 9):
-        drift.follow(np.r_[level, np.ones(others)])
-        if drift.runs_away(fall=1e4):
+        drift.update(np.r_[level, np.ones(others)])
+        if drift.is_diverging(fall=1e4):
             return level
     return np.inf
 

@@ -6,7 +6,6 @@ import pytest
 from pyomo.core.expr.numeric_expr import MinExpression
 
 import nsmodel
-from nsmodel.verdict.infeasibility.relaxation import relaxed_rows
 from support.domains import BOXES, in_boxes, random_expression
 
 
@@ -18,7 +17,7 @@ def terms_of(expression_of, *boxes):
     m.rest = pyo.Constraint(range(len(boxes)), rule=lambda m, i: m.x[i] == 1)
     problem = nsmodel.translate(m)
     with np.errstate(all="ignore"):
-        return relaxed_rows(problem, False)[1], problem
+        return problem.relaxed_rows(False)[1], problem
 
 
 def samples(problem, random, count):

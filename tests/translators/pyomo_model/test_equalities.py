@@ -43,7 +43,8 @@ def test_equality_that_is_written_the_other_way_round():
 
 def test_equality_that_drives_its_variable_past_the_pairs_limit():
     m = market(lambda cost, price, q: complements(cost == price, q >= 0), bounds=None, costs=(10, 90), slope=1)
-    assert "margin[1] fails by 23.3 (its equality drives its variable past a limit; to let the row go" in failure(m)
+    expected = "margin[1] fails by 23.3 (its equality drives its variable past a limit; to let the row be nonzero"
+    assert expected in failure(m)
 
 
 def test_sound_and_otherwise_broken_models_are_not_told_so():

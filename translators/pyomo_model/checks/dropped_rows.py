@@ -1,22 +1,19 @@
-"""Notice that the dropped row of a fixed price does not hold at a solution.
+"""The rows of a Pyomo model that were dropped for fixed variables, in the form that the check of Walras' law needs."""
 
-By Walras' law the numeraire's market clears when all the others do. If it does not, the model's accounts are wrong, and
-nothing else would show it. But the row of a variable that is fixed for another reason need not hold. So this speaks
-only of the prices and incomes of an economy: variables that can be scaled together with the others of their kind.
-"""
-
+from collections.abc import Iterator
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from nsmodel.core.arrays import Vector
-from nsmodel.core.errors import ModelError, listing
+from nsmodel.core.arrays import Indices, Mask, Vector
+from nsmodel.core.errors import ModelError
+from nsmodel.core.finding import Finding
 from nsmodel.modelling.economy.components import CommodityData, ConsumerData
-from nsmodel.numeraire.homogeneity import POINTS, nominal_variables
+from nsmodel.numeraire.homogeneity import nominal_variables_near
+from nsmodel.numeraire.walras import walras_finding
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
-from nsmodel.problems.start import generic_points
 from nsmodel.problems.term_sizes import Probe
 from nsmodel.translators.pyomo_model import readings
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
@@ -26,56 +23,32 @@ from nsmodel.translators.pyomo_model.system import Pair
 from nsmodel.translators.pyomo_model.translation import Translation
 from nsmodel.verdict.convergence.correction import corrected_points
 from nsmodel.verdict.convergence.criteria import relative_tolerance
-from nsmodel.verdict.diagnosis.findings import Finding
 
-LEAST_GAP = 1e-7  # of the row's terms, however tight the tolerance: calibrated data is seldom more accurate
-STEADY = 0.02  # a true gap changes by less than this share when the solution is made more accurate
-LARGEST_TESTED = 5000  # unknowns; the test of homogeneity translates the model again and multiplies its Jacobian out
+# The test of homogeneity translates the model again and multiplies out its Jacobian, so larger models are not tested.
+MAX_TESTED_SIZE = 5000
 
-# Homogeneity belongs to a model's structure, so the scenarios of a sweep need only one test.
+# Homogeneity is a property of a model's structure, so the scenarios of a sweep need only one test.
 _nominal_ids: WeakKeyDictionary[Translation, set[int]] = WeakKeyDictionary()
 
 
-def walras_finding(problem: ModelMCP, x: Vector, value: Vector, tol: float) -> Finding | None:
-    """At a solution x, the dropped rows of fixed prices and incomes that do not hold, by name and size."""
+def check_dropped_rows(problem: ModelMCP, x: Vector, value: Vector, tol: float) -> Finding | None:
+    """Report the dropped rows of fixed prices and incomes that fail at the solution x."""
+
+    def refined() -> Iterator[Vector]:
+        if problem.size:
+            yield from corrected_points(problem, Linearizer(problem)(x), x, value, np.abs(x))
+
     try:
-        pairs = _fixed_inside(problem.translation.system.dropped)
+        pairs = _possible_numeraires(problem.translation.system.dropped)
         if not pairs or not problem.has_present_data():
             return None
-        gaps = _gaps(problem, pairs, x, value, tol)
-        if not gaps.any():
-            return None
-        pairs = [pair for pair, gap in zip(pairs, gaps, strict=True) if not np.isnan(gap)]
-        gaps, nominal = gaps[~np.isnan(gaps)], _nominal(problem, pairs, x)
-    except ModelError:  # nothing else reads a dropped row, so it may lack data
+        return walras_finding(_DroppedPairs(problem, pairs), x, refined(), relative_tolerance(tol))
+    except ModelError:  # Nothing else evaluates a dropped row, so it may lack data.
         return None
-    broken = sorted(((pair, gap) for pair, gap in zip(pairs, gaps, strict=True) if gap), key=lambda each: -each[1])
-    markets = [(pair, gap) for pair, gap in broken if id(pair.variable) in nominal]
-    others = [(pair, gap) for pair, gap in broken if id(pair.variable) not in nominal]
-    fixed = list(dict.fromkeys(pair.variable.name for pair in pairs if id(pair.variable) in nominal))
-    return _worded(markets, others, fixed) if markets else None
 
 
-def _worded(markets: list[tuple[Pair, float]], others: list[tuple[Pair, float]], fixed: list[str]) -> Finding:
-    """From the failing rows of the `fixed` prices and of other fixed variables. A fault if nothing explains it."""
-
-    def rows(gaps: list[tuple[Pair, float]]) -> str:
-        return listing(gaps, lambda each: f"{each[0].owner.name} by {each[1]:.3g}")
-
-    if len(fixed) > 1:
-        cause = f"More than one price or income is fixed ({listing(fixed)}), and one is enough for a numeraire."
-        return Finding("walras", f"Rows that were dropped for fixed variables fail: {rows(markets)}. {cause}", False)
-    fact = f"The row that was dropped for the numeraire {fixed[0]} fails: {rows(markets)}."
-    if others:
-        names = listing([pair.variable for pair, _ in others], readings.name)
-        cause = f"Fixing {names} may explain it, as other dropped rows fail too: {rows(others)}."
-    else:
-        cause = "By Walras' law it should hold, so some income or expenditure is not accounted for."
-    return Finding("walras", f"{fact} {cause}", not others)
-
-
-def _fixed_inside(dropped: list[Pair]) -> list[Pair]:
-    """The pairs whose variables could be numeraires: positive, and not on a bound that might excuse the row."""
+def _possible_numeraires(dropped: list[Pair]) -> list[Pair]:
+    """Return the pairs whose variables are positive, and not on a bound at which their rows may be nonzero."""
     pairs = [pair for pair in dropped if (pair.variable.value or 0) > 0 and pair.variable.is_continuous()]
     if not pairs:
         return []
@@ -85,41 +58,50 @@ def _fixed_inside(dropped: list[Pair]) -> list[Pair]:
     return [pair for pair, inside in zip(pairs, is_inside, strict=True) if inside]
 
 
-def _gaps(problem: ModelMCP, pairs: list[Pair], x: Vector, value: Vector, tol: float) -> Vector:
-    """How far each row is from zero. That is 0 if the solution's own errors explain it, and NaN if it is unknown."""
-    rows = Rows([(pair.owner, pair.row) for pair in pairs], [pair.variable for pair in pairs])
-    data, column_of = readings.data(rows.data), problem.translation.column_of
-    is_known = np.array([variable.fixed or id(variable) in column_of for variable in rows.variables])
+class _DroppedPairs:
+    """Implements `numeraire.walras.DroppedRows`."""
 
-    def levels(point: Vector) -> Vector:
-        return np.where(is_known, problem.levels_of(rows.variables, point), np.nan)
+    def __init__(self, problem: ModelMCP, pairs: list[Pair]) -> None:
+        self._problem, self._pairs = problem, pairs
+        self._rows = Rows([(pair.owner, pair.row) for pair in pairs], [pair.variable for pair in pairs])
+        self._data, column_of = readings.data(self._rows.data), problem.translation.column_of
+        self._is_known = np.array([variable.fixed or id(variable) in column_of for variable in self._rows.variables])
 
-    at_x = rows.evaluate(levels(x), data)
-    unbounded = np.full(is_known.size, np.inf)
-    terms = Probe(lambda own: rows.evaluate(own, data), levels(x), at_x, -unbounded, unbounded).terms()
-    gaps = np.where(np.abs(at_x) <= max(relative_tolerance(tol), LEAST_GAP) * terms, 0.0, np.abs(at_x))
-    if (gaps > 0).any() and problem.size:
-        # A small market takes up the errors of all the large ones. Those shrink under Newton's method, and a gap stays.
-        for point in corrected_points(problem, Linearizer(problem)(x), x, value, np.abs(x)):
-            gaps[np.abs(rows.evaluate(levels(point), data) - at_x) > STEADY * np.abs(at_x)] = 0.0
-    return gaps
+    def row_name(self, row: int) -> str:
+        return self._pairs[row].owner.name
+
+    def variable_name(self, row: int) -> str:
+        return self._pairs[row].variable.name
+
+    def values(self, x: Vector) -> Vector:
+        return self._evaluate(self._levels(x))
+
+    def term_sizes(self, x: Vector) -> Vector:
+        levels = self._levels(x)
+        unbounded = np.full(levels.size, np.inf)
+        return Probe(self._evaluate, levels, self._evaluate(levels), -unbounded, unbounded).terms()
+
+    def are_nominal(self, rows: Indices, x: Vector) -> Mask:
+        pairs = [self._pairs[row] for row in rows.tolist()]
+        is_declared = np.array([isinstance(pair.variable, CommodityData | ConsumerData) for pair in pairs])
+        if is_declared.any() or self._problem.size > MAX_TESTED_SIZE:
+            return is_declared
+        translation = self._problem.translation
+        if translation not in _nominal_ids:
+            freed, unknowns = _with_variables_freed(self._problem, pairs, x)
+            _nominal_ids[translation] = {id(unknowns[column]) for column in nominal_variables_near(freed, freed.x0)}
+        return np.array([id(pair.variable) in _nominal_ids[translation] for pair in pairs])
+
+    def _levels(self, x: Vector) -> Vector:
+        return np.where(self._is_known, self._problem.levels_of(self._rows.variables, x), np.nan)
+
+    def _evaluate(self, levels: Vector) -> Vector:
+        return self._rows.evaluate(levels, self._data)
 
 
-def _nominal(problem: ModelMCP, pairs: list[Pair], x: Vector) -> set[int]:
-    """The ids of those of the pairs' variables that are prices or incomes."""
-    if declared := {id(pair.variable) for pair in pairs if isinstance(pair.variable, CommodityData | ConsumerData)}:
-        return declared
-    if not pairs or problem.size > LARGEST_TESTED:
-        return set()
-    if problem.translation not in _nominal_ids:
-        whole, unknowns = _with_dropped_rows(problem, list({id(pair.variable): pair for pair in pairs}.values()), x)
-        found = nominal_variables(whole, generic_points(whole, whole.x0, POINTS))
-        _nominal_ids[problem.translation] = {id(unknowns[column]) for column in found}
-    return _nominal_ids[problem.translation]
-
-
-def _with_dropped_rows(problem: ModelMCP, pairs: list[Pair], x: Vector) -> tuple[MCP, list[Any]]:
-    """The problem as it would be if these pairs' variables were free, starting from x; and its unknowns."""
+def _with_variables_freed(problem: ModelMCP, pairs: list[Pair], x: Vector) -> tuple[MCP, list[Any]]:
+    """Return the problem that the model would have if the pairs' variables were free, and its unknowns."""
+    pairs = list({id(pair.variable): pair for pair in pairs}.values())
     translation, freed = problem.translation, [pair.variable for pair in pairs]
     written = [*zip(translation.owners, translation.written_rows, strict=True), *(pair[:2] for pair in pairs)]
     rows = Rows(written, translation.unknowns + freed)

@@ -13,11 +13,11 @@ from nsmodel.core.arrays import Indices, Matrix, Vector
 from nsmodel.linalg.entrywise import factored
 from nsmodel.problems.mcp import MCP
 from nsmodel.translators.pyomo_model.checks.agents import OwnProblem, Standpoint
-from nsmodel.translators.pyomo_model.checks.program import ModelWithChoices
+from nsmodel.translators.pyomo_model.checks.program import ModelWithObjectives
 from nsmodel.translators.pyomo_model.system import Optimiser
 from nsmodel.verdict.optimality.convexity import Doubt, doubts
 from nsmodel.verdict.optimality.kinks import downhill_jumps
-from nsmodel.verdict.optimality.second_order import descent, objection
+from nsmodel.verdict.optimality.second_order import descent_direction, why_not_optimal
 
 LARGEST_FILLED = 3000  # an agent with more variables, all tied by an aggregate, would need a huge dense Hessian
 MOST_FLAT = 200  # agents that look convex but have flat directions: each costs a long search, which seldom finds any
@@ -32,25 +32,25 @@ class _Survey(NamedTuple):
     left_out: list[int]
 
 
-class ModelGame(ModelWithChoices):
+class ModelGame(ModelWithObjectives):
     """A model with agents, or with a program beside other conditions."""
 
     _last_survey: tuple[Vector, _Survey] | None = None
 
-    def objection(self, x: Vector, tol: float) -> str | None:
+    def why_not_optimal(self, x: Vector, tol: float) -> str | None:
         for own in self._doubtful_problems(x):
-            if reason := objection(own, own.x0, tol, is_smooth=not own.has_kinks):
+            if reason := why_not_optimal(own, own.x0, tol, is_smooth=not own.has_kinks):
                 return f"for {own.agent.owner.name} {reason}"
         return None
 
-    def descent(self, x: Vector, tol: float) -> Vector | None:
+    def descent_direction(self, x: Vector, tol: float) -> Vector | None:
         move = np.zeros(self.size)
         for own in self._doubtful_problems(x):
-            if (down := descent(own, own.x0, tol, is_smooth=not own.has_kinks)) is not None:
+            if (down := descent_direction(own, own.x0, tol, is_smooth=not own.has_kinks)) is not None:
                 move[own.columns[: own.primal_size]] += down
         return move if move.any() else None
 
-    def left_out(self, x: Vector) -> list[Any]:
+    def unchecked_optimisers(self, x: Vector) -> list[Any]:
         return [self.translation.system.optimisers[number].owner for number in self._survey(x).left_out]
 
     def _doubtful_problems(self, x: Vector) -> Iterator[OwnProblem]:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Mask, Matrix, Vector
-from nsmodel.problems.linear_rows import linear_rows
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 
 SAME_BOUND = 1e-12  # relative: the two may have been computed in different ways
@@ -47,8 +46,7 @@ def release_doubled_bounds(problem: ModelMCP) -> None:
 
 def _nonnegative_rows(problem: ModelMCP) -> tuple[Matrix, Vector]:
     """A and b, with A x + b >= 0 at every solution, from the linear rows that are solved for."""
-    rows = linear_rows(problem, True)
-    assert rows is not None
+    rows = problem.linear_rows(with_checks=True)
     is_solved_for = rows.sources < problem.size
     above, below = (np.flatnonzero(sign & is_solved_for) for sign in (rows.at_least_zero, rows.at_most_zero))
     matrix = sparse.vstack([rows.matrix[above], -rows.matrix[below]], format="coo")

@@ -8,16 +8,25 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, as_vector
+from nsmodel.core.errors import listing
 from nsmodel.core.result import Result
+from nsmodel.numeraire.incomes import Income
 from nsmodel.problems.base import SignedTerms, Smoothing
+from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms, chosen_rows, marked_rows
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import inside, search
+from nsmodel.translators.codegen.degree import affine_rows
+from nsmodel.translators.codegen.real_values import may_be_prices
+from nsmodel.translators.codegen.relaxation import GraphRelaxation
 from nsmodel.translators.codegen.signed_terms import signed_terms
 from nsmodel.translators.codegen.smoothing import error_bound, rounded
 from nsmodel.translators.pyomo_model import readings
-from nsmodel.translators.pyomo_model.problem.economy import Income
+from nsmodel.translators.pyomo_model.problem.linear_rows import with_checked_inequalities
+from nsmodel.translators.pyomo_model.problem.undefined import offending_operation
 from nsmodel.translators.pyomo_model.reductions.chain import Solution
 from nsmodel.translators.pyomo_model.translation import Translation
+
+MAX_EXPLAINED_ROWS = 4  # Each explanation quotes an expression, so more would make the message hard to read.
 
 
 class ModelMCP(MCP):
@@ -30,6 +39,7 @@ class ModelMCP(MCP):
         self.released_bounds: tuple[Vector, Vector] | None = None
         """The lower and upper bounds that were left to rows (see doubled_bounds.py), infinite elsewhere."""
         self._graph = translation.graph
+        self.is_affine = not any(self._graph.groups())
         self._first_slack = len(translation.variables)
         self._data = readings.data(translation.data)
         self._requirement_data = readings.data(translation.requirements.data)
@@ -101,6 +111,30 @@ class ModelMCP(MCP):
 
     def signed_terms(self) -> SignedTerms:
         return signed_terms(self._graph, self._data)
+
+    def linear_rows(self, with_checks: bool) -> LinearRows:
+        # An affine row is defined at zero even if other rows are not, and its value there is its constant.
+        zero, is_affine = np.zeros(self.size), affine_rows(self._graph, self._data)
+        rows = marked_rows(self, is_affine, self.bordered_jacobian(zero), self.function(zero))
+        return with_checked_inequalities(rows, self.translation, self._requirement_data) if with_checks else rows
+
+    def relaxed_rows(self, with_checks: bool) -> tuple[LinearRows, NonlinearTerms] | None:
+        if self.is_affine:
+            return None
+        terms = GraphRelaxation(self._graph, self._data, self.lower, self.upper)
+        rows = chosen_rows(self, terms.matrix, terms.offset, np.arange(terms.offset.size))
+        return with_checked_inequalities(rows, self.translation, self._requirement_data) if with_checks else rows, terms
+
+    def price_candidates(self, x: Vector) -> Mask:
+        return may_be_prices(self._graph, x, self._data, self.lower == self.upper)
+
+    def why_undefined(self, x: Vector) -> str:
+        levels = dict(zip(map(id, self.translation.unknowns), x.tolist(), strict=True))
+
+        def explain(row: int) -> str:
+            return f"{self.row_name(row)}{offending_operation(self.translation.written_rows[row], levels)}"
+
+        return listing(np.flatnonzero(~np.isfinite(self.function(x))).tolist(), explain, most=MAX_EXPLAINED_ROWS)
 
     def residuals(self, x: Vector, value: Vector) -> Vector:
         if not self.translation.slacks:

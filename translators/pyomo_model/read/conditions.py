@@ -9,8 +9,8 @@ from pyomo.core.expr import InequalityExpression, LinearExpression, SumExpressio
 from pyomo.core.expr.numvalue import is_fixed
 
 from nsmodel.core.errors import ModelError, UnsupportedError, listing
+from nsmodel.modelling.economy.equilibrium import Economy
 from nsmodel.modelling.pyomo_internals import sides_of
-from nsmodel.translators.pyomo_model.problem.economy import economy_pairs
 from nsmodel.translators.pyomo_model.read.components import Components
 from nsmodel.translators.pyomo_model.read.sides import (
     EQUALITY,
@@ -50,7 +50,7 @@ _SUMS = (LinearExpression, SumExpression)  # a sum of parameters alone has anoth
 
 def read_conditions(components: Components) -> System:
     """The system as it was  Where there are optimisers, the constraints wait for them to claim theirs."""
-    system = System(written=list(economy_pairs(components.economy)), relaxed=components.relaxed)
+    system = System(written=_economy_pairs(components.economy), relaxed=components.relaxed)
     objectives, paired = components.objectives, components.pairs or [pair.owner for pair in system.written]
     if equilibrium := paired or components.agents or components.inequalities:
         if varying := [objective.name for objective in objectives if not is_fixed(objective.expr)]:
@@ -266,3 +266,12 @@ def _row(side: Side) -> tuple[Parts, int]:
     if is_number(small) != is_number(large) and (_is_zero(small) or _is_zero(large)):
         return slack(small, large), NONNEGATIVE if _is_zero(small) else NONPOSITIVE
     return slack(small, large), BY_BOUNDS
+
+
+def _economy_pairs(economy: Economy) -> list[Pair]:
+    """Pair each condition of a declared economy with its variable, whose own bounds are the pair's limits."""
+    pairs = []
+    for condition in economy.conditions():
+        row = tuple([(1.0 if node is None else node, weight) for node, weight in condition.terms])
+        pairs.append(Pair(condition, row, PLAIN, condition.variable))
+    return pairs

@@ -1,79 +1,62 @@
-"""Independent parts of a problem, which need not share a step length or a stage."""
+"""Solve the independent blocks of a problem separately, so that they need not share a step length or a stage."""
 
 from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from nsmodel.core.arrays import Indices, Vector
+from nsmodel.core.arrays import Indices
 from nsmodel.core.result import Iterate
+from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.problems.base import row_errors
+from nsmodel.problems.blocks import block_labels
 from nsmodel.problems.mcp import MCP
-from nsmodel.problems.start import generic_points
-from nsmodel.verdict.convergence.backward_error import BackwardError
-from nsmodel.verdict.convergence.bounds import snapped
-from nsmodel.verdict.convergence.criteria import relative_tolerance
-from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
 
-FIRST_STEPS = 40  # as many as the first stage takes at most
-LARGEST_PART = 0.9  # a part with more than this share of the variables is no easier than the whole
-
-
-def block_labels(problem: MCP, x: Vector) -> Indices:
-    """For each variable, the number of its connected part of the Jacobian's pattern.
-
-    The pattern is sampled, so a branch may hide a link. That can cost time, but the driver judges the whole problem.
-    """
-    samples = (x, *generic_points(problem, x, 1))
-    pattern = sum(abs(sparse.csr_array(problem.bordered_jacobian(point))) for point in samples) != 0
-    return np.unique(connected_components(pattern, directed=False)[1][: problem.size], return_inverse=True)[1]
+JOINT_ITERATIONS = 40  # All blocks first advance together for as many iterations as the first stage may take.
+MAX_BLOCK_FRACTION = 0.9  # A block with more than this fraction of the variables is no easier than the whole problem.
 
 
 class Blocks:
-    """The parts of a problem, and the best point of each so far."""
+    """The blocks of a problem, with the best point that each has reached."""
 
-    def __init__(self, problem: MCP, start: Iterate, tol: float) -> None:
-        self._problem, self._start, self._tol = problem, start, tol
+    def __init__(self, problem: MCP, start: Iterate, tol: float, supervisor: Supervisor) -> None:
+        self._problem, self._start, self._tol, self._supervisor = problem, start, tol, supervisor
         self._labels = block_labels(problem, start.x)
         self.count = int(self._labels.max()) + 1
         self.best, self._errors = start.x.copy(), np.full(self.count, np.inf)
         self._is_solved = np.zeros(self.count, dtype=bool)
 
-    def note(self, point: Iterate) -> None:
+    def record(self, point: Iterate) -> None:
+        """Keep the point's values in each block where its residual is the smallest so far."""
         errors = np.zeros(self.count)
         np.maximum.at(errors, self._labels, row_errors(self._problem, point.x, point.value))
         better = errors < self._errors
         self.best, self._errors = np.where(better[self._labels], point.x, self.best), np.minimum(errors, self._errors)
 
     def unsolved(self) -> list[Indices]:
-        """The parts that do not plainly hold at their best points."""
-        problem = self._problem
-        is_open = (self._errors > self._tol) & ~self._is_solved
-        if (~is_open & ~self._is_solved).any():
-            x = snapped(problem, self.best, problem.function(self.best))
-            is_open[
-                self._labels[~(BackwardError(problem, x, problem.function(x)).errors <= relative_tolerance(self._tol))]
-            ] = True
-        open_rows = np.flatnonzero((is_open & ~self._is_solved)[self._labels])
-        open_rows = open_rows[np.argsort(self._labels[open_rows], kind="stable")]
-        return np.split(open_rows, np.flatnonzero(np.diff(self._labels[open_rows])) + 1) if open_rows.size else []
+        """Return the rows of each block that has not converged at its best point."""
+        is_unsolved = (self._errors > self._tol) & ~self._is_solved
+        if (~is_unsolved & ~self._is_solved).any():
+            is_unsolved[self._labels[self._supervisor.unconverged_rows(self._problem, self.best, self._tol)]] = True
+        rows = np.flatnonzero((is_unsolved & ~self._is_solved)[self._labels])
+        rows = rows[np.argsort(self._labels[rows], kind="stable")]
+        return np.split(rows, np.flatnonzero(np.diff(self._labels[rows])) + 1) if rows.size else []
 
-    def are_worth_splitting(self, most: int) -> bool:
-        """Whether at most so many parts are unsolved, each clearly smaller than the whole."""
-        parts = self.unsolved() if self.count > 1 else []
-        return (
-            self.count > 1 and len(parts) <= most and all(part.size < LARGEST_PART * self.best.size for part in parts)
-        )
+    def are_worth_splitting(self, max_blocks: int) -> bool:
+        """Return whether at most `max_blocks` blocks are unsolved, and each is clearly smaller than the problem."""
+        if self.count == 1:
+            return False
+        blocks = self.unsolved()
+        return len(blocks) <= max_blocks and all(rows.size < MAX_BLOCK_FRACTION * self.best.size for rows in blocks)
 
-    def solve_apart(self, solve: Callable[[MCP, Iterate], Iterator[Iterate]]) -> Iterator[Iterate]:
-        """Run `solve` on each unsolved part from its own start. An iteration takes as many steps as there are parts.
+    def solve_separately(self, solve: Callable[[MCP, Iterate], Iterator[Iterate]]) -> Iterator[Iterate]:
+        """Run `solve` on each unsolved block from its start. One iteration counts as many steps as there are blocks.
 
-        First every part has a few steps. The hard ones then go one by one, as the first to fail settles the outcome.
+        All blocks first advance together. The remaining ones are then solved one at a time, because the first that
+        fails decides the outcome.
         """
         runs = [self._run(rows, solve) for rows in self.unsolved()]
-        for _ in range(FIRST_STEPS):
+        for _ in range(JOINT_ITERATIONS):
             if runs := [run for run in runs if not next(run, True)]:
                 yield self._point()
         steps = 0
@@ -90,16 +73,15 @@ class Blocks:
         return Iterate(self.best.copy(), self._problem.function(self.best), 1.0, "blocks")
 
     def _run(self, rows: Indices, solve: Callable[[MCP, Iterate], Iterator[Iterate]]) -> Iterator[bool]:
-        """After each step, whether the part is solved."""
-        part, label = self._problem.part(rows, self._start.x), self._labels[rows[0]]
+        """Yield, after each step on one block, whether that block is solved."""
+        block, label = self._problem.part(rows, self._start.x), self._labels[rows[0]]
         start = Iterate(self._start.x[rows], self._start.value[rows])
-        watch = ConvergenceMonitor(part, start, self._tol)
-        for point in chain([Iterate(self.best[rows], part.function(self.best[rows]))], solve(part, start)):
-            error = float(row_errors(part, point.x, point.value).max())
-            if solution := watch.solution_at(point, error):
-                self.best[rows], self._is_solved[label] = solution.point.x, True
+        solution_at = self._supervisor.stopping_test(block, start, self._tol)
+        for point in chain([Iterate(self.best[rows], block.function(self.best[rows]))], solve(block, start)):
+            if (solution := solution_at(point)) is not None:
+                self.best[rows], self._is_solved[label] = solution, True
                 yield True
                 return
-            if error < self._errors[label]:
+            if (error := float(row_errors(block, point.x, point.value).max())) < self._errors[label]:
                 self.best[rows], self._errors[label] = point.x, error
             yield False

@@ -8,6 +8,7 @@ from pyomo.mpec import Complementarity, complements
 
 import nsmodel
 from nsmodel.core.budget import Budget, spending
+from nsmodel.driver import trial_solve
 from nsmodel.numeraire.missing import numeraire_note
 from nsmodel.verdict.diagnosis.findings import findings
 from nsmodel.verdict.diagnosis.report import Ending, summarise
@@ -20,7 +21,9 @@ def kinds(subject, at=None, has_stalled=False):
     problem = subject if isinstance(subject, nsmodel.MCP) else nsmodel.translate(subject)
     x = problem.x0 if at is None else np.array(at, dtype=float)
     with np.errstate(all="ignore"):
-        return {finding.kind for finding in findings(problem, x, problem.function(x), 1e-30, has_stalled)} - {"scaling"}
+        return {
+            finding.kind for finding in findings(problem, x, problem.function(x), 1e-30, trial_solve, has_stalled)
+        } - {"scaling"}
 
 
 def equations(rows, start, row_unit=1.0, unit=1.0):
@@ -193,5 +196,5 @@ def test_no_diagnosis_begins_once_time_is_up():
     problem = nsmodel.translate(exchange(3))
     value = problem.function(x := np.ones(3))
     with spending(budget := Budget(deadline=0)):
-        assert summarise(problem, x, value, 1e-6, Ending.OTHER).endswith("nsmodel.diagnose gives one.")
+        assert summarise(problem, x, value, 1e-6, Ending.OTHER, trial_solve).endswith("nsmodel.diagnose gives one.")
     assert budget.factorisations == budget.evaluations == 0

@@ -8,7 +8,7 @@ from scipy import sparse
 import nsmodel
 from nsmodel.problems.kkt import KKT
 from nsmodel.problems.program import NLP
-from nsmodel.verdict.optimality.second_order import descent, objection
+from nsmodel.verdict.optimality.second_order import descent_direction, why_not_optimal
 from support.hock_schittkowski import program
 
 TOL = 1e-6
@@ -102,9 +102,9 @@ def at_kkt_point(z, bounds, parts):
 def test_maxima_and_saddles_are_refused_with_a_way_down(name):
     problem, z = at_kkt_point(*NOT_MINIMA[name])
     path = "across a kink in" if name == "kink" else "along a feasible move of"
-    assert f"improves {path} x[" in objection(problem, z, TOL)
+    assert f"improves {path} x[" in why_not_optimal(problem, z, TOL)
     x = z[: problem.primal_size]
-    moved = x + descent(problem, z, TOL)
+    moved = x + descent_direction(problem, z, TOL)
     assert problem.objective(moved) < problem.objective(x)
     assert (problem.lower[: x.size] <= moved).all() and (moved <= problem.upper[: x.size]).all()
     levels = problem.constraints(moved)
@@ -114,8 +114,8 @@ def test_maxima_and_saddles_are_refused_with_a_way_down(name):
 @pytest.mark.parametrize("name", MINIMA)
 def test_minima_pass(name):
     problem, z = at_kkt_point(*MINIMA[name])
-    assert objection(problem, z, TOL) is None
-    assert descent(problem, z, TOL) is None
+    assert why_not_optimal(problem, z, TOL) is None
+    assert descent_direction(problem, z, TOL) is None
 
 
 def in_other_units(z, bounds, parts, random):
@@ -144,12 +144,12 @@ def test_the_verdict_is_the_same_in_any_units(is_minimum, name):
     cases = MINIMA if is_minimum else NOT_MINIMA
     for seed in range(SEEDS):
         problem = in_other_units(*cases[name], np.random.default_rng([seed, *name.encode()]))
-        assert (objection(problem, problem.x0, TOL) is None) == is_minimum, seed
+        assert (why_not_optimal(problem, problem.x0, TOL) is None) == is_minimum, seed
 
 
 def test_only_the_variables_that_move_are_named():
     problem, z = at_kkt_point([0] * 3, None, lambda x, y, z: [x**2 + y**2 - z**2])
-    assert objection(problem, z, TOL).endswith("move of x[2]")
+    assert why_not_optimal(problem, z, TOL).endswith("move of x[2]")
 
 
 def quadratic(matrix, **constraints):
@@ -173,7 +173,7 @@ def test_random_quadratics_on_cones_agree_with_copositivity():
         matrix, turn = random.normal(size=(2, 5, 5))
         matrix = matrix + matrix.T + 0.5 + 2.5 * np.eye(5)
         problem = quadratic(turn.T @ matrix @ turn, A_ub=-turn, b_ub=0) if trial % 2 else quadratic(matrix, lower=0)
-        verdicts.append(objection(problem, problem.x0, TOL) is None)
+        verdicts.append(why_not_optimal(problem, problem.x0, TOL) is None)
         assert verdicts[-1] == is_copositive(matrix), trial
     assert 10 < sum(verdicts) < 50
 
@@ -181,9 +181,9 @@ def test_random_quadratics_on_cones_agree_with_copositivity():
 def test_a_cone_too_large_to_search_is_not_passed(monkeypatch):
     horn = np.array([np.roll([1.0, -1, 1, 1, -1], shift) for shift in range(5)])
     problem = quadratic(horn, lower=0)
-    assert objection(problem, problem.x0, TOL) is None
+    assert why_not_optimal(problem, problem.x0, TOL) is None
     monkeypatch.setattr("nsmodel.linalg.cone.MOST_FACES", 2)
-    assert "could not be confirmed" in objection(problem, problem.x0, TOL)
+    assert "could not be confirmed" in why_not_optimal(problem, problem.x0, TOL)
 
 
 SIZE = 20_000  # a dense matrix of this order would take gigabytes
@@ -206,7 +206,7 @@ PAIRS = sparse.kron(sparse.eye_array(SIZE // 2), np.array([[0.0, 1], [1, 0]]), f
 )
 def test_large_sparse_programs(matrix, constraints, passes):
     problem = quadratic(matrix, **constraints)
-    assert (objection(problem, problem.x0, TOL) is None) == passes
+    assert (why_not_optimal(problem, problem.x0, TOL) is None) == passes
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -218,5 +218,5 @@ def test_one_flat_direction_among_thousands(sign):
         lambda x: sparse.diags_array(12 * weights * x**2),
         x0=np.zeros(3000),
     )
-    found = objection(problem, problem.x0, TOL)
+    found = why_not_optimal(problem, problem.x0, TOL)
     assert found is None if sign > 0 else found.endswith("move of x[777]")

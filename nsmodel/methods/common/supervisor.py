@@ -1,0 +1,29 @@
+"""The driver's interface for a method that restarts or solves subproblems. No method tests convergence itself."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
+
+from nsmodel.core.arrays import Mask, Vector
+from nsmodel.core.result import Iterate
+from nsmodel.problems.mcp import MCP
+from nsmodel.problems.traits import Traits
+
+StoppingTest: TypeAlias = Callable[[Iterate], Vector | None]
+"""Takes each iterate of a subproblem in turn. Returns the solution once there is one, and None until then."""
+
+
+class Supervisor(Protocol):
+    rejected: list[Iterate]
+    """The points at which every row held but which the driver rejected, such as saddle points. The driver appends."""
+
+    def log_traits(self, traits: Traits) -> None:
+        """Show the problem's traits in the iteration log."""
+
+    def descent_direction(self, problem: MCP, x: Vector, tol: float) -> Vector | None:
+        """Return a move from a rejected stationary point that improves the objective, or None if none is found."""
+
+    def stopping_test(self, subproblem: MCP, start: Iterate, tol: float) -> StoppingTest:
+        """Return the convergence test for one run on a subproblem."""
+
+    def unconverged_rows(self, problem: MCP, x: Vector, tol: float) -> Mask:
+        """Mark the rows whose relative error is too large once x has been moved onto its active bounds."""
