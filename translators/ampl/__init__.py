@@ -1,7 +1,7 @@
-"""Runs AMPL model, data and command files, without AMPL. docs/ampl.md says what of the language is read.
+"""Runs AMPL model, data and command files without AMPL. docs/ampl.md lists the supported parts of the language.
 
-`run` reads a statement with `syntax` and carries it out. At a solve, `model` builds the Pyomo model for the host. All
-three work on the declarations and values in `data`.
+The folder `run` reads each statement with `syntax` and executes it. At a solve, `model` builds the Pyomo model for the
+host. All three work on the declarations and values in `data`.
 
 As an attribute of this package, `run` is the function below, and not the folder of that name.
 """
@@ -19,16 +19,16 @@ from nsmodel.translators.text import Position, limits, read_source
 __all__ = ["run"]
 
 _FRAMES_PER_LEVEL = 50
-"""Python calls that one level of nesting may take. Parser and evaluator recurse, so the stack must have room."""
+"""The stack frames to allow for each level of nesting, since the parser and the evaluator are recursive."""
 
 
 def run(paths: Sequence[str | os.PathLike[str]], host: Host) -> None:
-    """Run the files in order. One whose name ends in .dat begins as data, and any other as model text."""
+    """Run the files in order. A file whose name ends in .dat starts in data mode, and any other in model mode."""
     sources = [read_source(path) for path in paths]
     if not sources:
         raise ReadError("No file was given.")
-    interpreter, usual = Interpreter(host), sys.getrecursionlimit()
-    sys.setrecursionlimit(usual + _FRAMES_PER_LEVEL * limits.NESTING)
+    interpreter, old_limit = Interpreter(host), sys.getrecursionlimit()
+    sys.setrecursionlimit(old_limit + _FRAMES_PER_LEVEL * limits.NESTING)
     try:
         with suppress(Quit):
             for source in sources:
@@ -36,4 +36,4 @@ def run(paths: Sequence[str | os.PathLike[str]], host: Host) -> None:
         if not interpreter.solves:
             interpreter.solve(Position(sources[0], 0), sources[0].path.name)
     finally:
-        sys.setrecursionlimit(usual)
+        sys.setrecursionlimit(old_limit)

@@ -1,6 +1,6 @@
-"""AMPL's .nl files, as AMPL, JuMP and Pyomo write them, and the .sol files that answer them.
+"""Reads AMPL's .nl files, as AMPL, JuMP and Pyomo write them, and writes the .sol files with their solutions.
 
-The format is that of Gay, Writing .nl Files (2005). docs/ampl-solver.md says what a file means here.
+The format is that of Gay, Writing .nl Files (2005). docs/ampl-solver.md says how a file is interpreted here.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from nsmodel.translators.script import Host, Request
 
 
 def run(paths: Sequence[Path], host: Host) -> None:
-    """Hand the model of one .nl file to the host."""
+    """Pass the model of one .nl file to the host."""
     if len(paths) != 1:
         raise ReadError(f"{paths[0]} holds a whole model, so it cannot be read together with {paths[1]}.")
     stub = Stub(paths[0])

@@ -1,7 +1,7 @@
-"""Find the variables that an export has put between a pair and its function.
+"""Finds the auxiliary variables that an export has put between a pair and its function.
 
-Pyomo writes F(x) ⊥ x as y ⊥ x with y = F(x). That doubles the problem and hides F from the method, which then needs
-more iterations and fails more often.
+Pyomo writes F(x) ⊥ x as y ⊥ x with y = F(x). That doubles the size of the problem and hides F from the method, which
+then needs more iterations and fails more often.
 """
 
 import math
@@ -15,12 +15,15 @@ from nsmodel.translators.nl.segments import Pairing, Range, Segments
 class Auxiliary(NamedTuple):
     variable: int
     equation: int
-    """The row that defines it, and that holds it linearly."""
+    """The row that defines the variable, which appears in it linearly."""
     right_side: float
 
 
 def auxiliaries(segments: Segments, nameless: Container[int]) -> dict[int, Auxiliary]:
-    """By the pair whose whole row is the variable. Only a `nameless` one counts: the others are the user's."""
+    """Return the auxiliary variables, keyed by the pair whose function is that variable alone.
+
+    Only the `nameless` variables are considered, since a variable with a name was declared by the user.
+    """
     needed = {limit.variable for limit in segments.limits if isinstance(limit, Pairing)} | segments.in_expressions
     needed.update(*segments.objective_terms.values())
     rows_of = defaultdict(list)

@@ -1,4 +1,4 @@
-"""The Pyomo model of an .nl file."""
+"""Builds the Pyomo model of an .nl file."""
 
 import math
 from pathlib import Path
@@ -20,7 +20,7 @@ from nsmodel.translators.nl.values import values
 
 
 class CrossedBounds(ReadError):
-    """A variable's bounds cross. To AMPL this is a result, so the error carries the header that the .sol file needs."""
+    """A lower bound is above its upper bound. AMPL expects a .sol file for this, so the error carries the header."""
 
     def __init__(self, header: Header, message: str) -> None:
         super().__init__(message)
@@ -31,7 +31,7 @@ class Stub:
     """An .nl file with its .col and .row files. The lists are in the file's order."""
 
     def __init__(self, path: Path, objective: int | None = 0) -> None:
-        """`objective` is the number of the one to leave active."""
+        """`objective` is the number of the objective to leave active."""
         self._path = path
         self.header, scanner = open_file(path)
         header = self.header
@@ -53,7 +53,7 @@ class Stub:
             self._add_suffixes()
 
     def levels(self) -> dict[str, float]:
-        """The level of every variable in the file, even one that no row holds or that was substituted away."""
+        """Return the level of every variable in the file, including unused and eliminated ones."""
         levels = [
             min(max(variable.value or 0.0, lower), upper)
             for variable, (lower, upper) in zip(self.variables, self._segments.bounds, strict=True)
@@ -63,7 +63,7 @@ class Stub:
         return {name.text: level for name, level in zip(self._variable_names, levels, strict=True)}
 
     def duals(self) -> dict[str, float]:
-        """The dual of every row, if the model is a program."""
+        """Return the dual of every row, or nothing if the model is not a program."""
         if (dual := self.model.component("dual")) is None:
             return {}
         return {name.text: dual.get(row, 0.0) for name, row in zip(self._row_names, self.rows, strict=True)}
@@ -91,7 +91,7 @@ class Stub:
         return with_linear_part(part, [(weight, self.variables[number]) for number, weight in terms.items()])
 
     def _add_rows(self) -> list[Any]:
-        """Add the constraints and pairs, and list them. None stands for the equation of an auxiliary variable."""
+        """Add the constraints and pairs, and return them. The entry for an auxiliary variable's equation is None."""
         segments = self._segments
         nameless = {number for number, name in enumerate(self._variable_names) if name.family is None}
         found = auxiliaries(segments, nameless)
@@ -109,7 +109,7 @@ class Stub:
                 body = self._body(segments.row_parts[number], segments.row_terms.get(number, {}))
             if not isinstance(limit, Pairing):
                 component[index] = _relation(body, limit)
-            elif limit.sides == NO_BOUND and number in found and self.header.is_pyomos:
+            elif limit.sides == NO_BOUND and number in found and self.header.is_from_pyomo:
                 # From other writers this is a pair with a free variable. Pyomo writes it for nothing but
                 # `complements(inequality(L, e, U), m.x)`, which it turns into the equation e = L.
                 raise ReadError(
@@ -122,7 +122,7 @@ class Stub:
         return rows
 
     def _eliminate(self, auxiliary: Auxiliary) -> Any:
-        """Take the variable out of the model, and return what it stands for."""
+        """Remove an auxiliary variable from the model, and return the expression that it equals."""
         number, equation, right_side = auxiliary
         terms, part = dict(self._segments.row_terms[equation]), self._segments.row_parts[equation]
         sign = terms.pop(number)
@@ -144,7 +144,7 @@ class Stub:
             component[index] = self._body(part, terms)
             objectives.append(objective := component[index])
             objective.sense = maximize if number in segments.maximised else minimize
-            # JuMP gives every model an objective, if only "minimise 0".
+            # JuMP gives every model an objective, even if that is only "minimise 0".
             if number != chosen or (is_system and part.__class__ is float and not any(terms.values())):
                 objective.deactivate()
             elif not has_pairs:
@@ -167,7 +167,7 @@ class Stub:
 
 
 def _condition(body: Any, sides: int) -> Any:
-    """The variable's bounds may be more than the pair's own, so the row keeps the sign that the file gives it."""
+    """Return the row's side of a pair. It keeps the file's sign, as the variable may have further bounds."""
     if sides == NO_BOUND:
         return nodes.relation(body, "=", 0.0)
     if sides == BOTH_BOUNDS:

@@ -1,4 +1,4 @@
-"""The names in .col and .row files, and Pyomo components that bear them."""
+"""Reads the names in .col and .row files, and creates Pyomo components with those names."""
 
 import re
 from collections import Counter, defaultdict
@@ -18,14 +18,17 @@ _NAME = re.compile(rf"([^\W\d]\w*)(?:\[((?:{_LABEL})(?:,(?:{_LABEL}))*)\])?")
 
 class Name(NamedTuple):
     text: str
-    """With its labels unquoted."""
+    """The full name, with its labels unquoted."""
     family: str | None
     index: Any
-    """Within the family. Without one, it is the text, or the number of an item that has no name."""
+    """The index within the family. Without a family, it is the text, or the number of an item that has no name."""
 
 
 def read_names(path: Path, extension: str, count: int, generic: str, skipped: int = 0) -> list[Name]:
-    """From the file beside an .nl file, after `skipped` lines. What has no name there, or shares one, is numbered."""
+    """Read `count` names from the file beside an .nl file, after `skipped` lines.
+
+    An item that has no name there, or the same name as another, is numbered under the `generic` name.
+    """
     found = [each for each in map(path.with_suffix, (extension, extension.upper())) if each.is_file()]
     lines = read_source(found[0]).text.split("\n")[skipped : skipped + count] if found and count else []
     names = {number: _parsed(line.strip()) for number, line in enumerate(lines) if line.strip()}
@@ -59,7 +62,7 @@ def _label(word: str) -> Any:
 def declare(model: Any, kind: Any, generic: str, names: Iterable[tuple[int, Name]]) -> dict[int, tuple[Any, Any]]:
     """Add empty components for numbered names, and return each number's component and index.
 
-    What cannot have a component of its own, such as `pair[1].bv`, is a member of the generic one.
+    A name that cannot have a component of its own, such as `pair[1].bv`, becomes a member of the generic component.
     """
     families: dict[str | None, dict[int, Name]] = defaultdict(dict)
     for number, name in names:

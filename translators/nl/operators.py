@@ -1,7 +1,4 @@
-"""The operators of .nl files as Pyomo expressions.
-
-Nodes are built directly, since Pyomo's arithmetic would simplify, and so change where an expression is defined.
-"""
+"""The operators of .nl files as Pyomo expressions. They are not simplified, so that they keep their domains."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,9 +8,9 @@ from nsmodel.translators.algebra import nodes
 from nsmodel.translators.algebra.expressions import atan2, piecewise_linear
 
 LISTED = -1
-"""An arity: the number of arguments follows the operator."""
+"""The arity of an operator whose number of arguments is given in the file, after the operator."""
 PIECEWISE_LINEAR = 64
-"""Its count is of slopes; the slopes and breakpoints alternate, and the variable comes last."""
+"""The operator whose count is the number of slopes. Slopes and breakpoints alternate, and the variable comes last."""
 
 REFUSED = {
     61: "numberof over strings",
@@ -35,7 +32,7 @@ def _towards_zero(x: Any) -> Any:
 
 
 def _nearest(x: Any) -> Any:
-    """A tie goes to the even neighbour."""
+    """Return x rounded to the nearest integer, with ties going to the even one."""
     above = nodes.call("floor", nodes.add(x, 0.5))
     return nodes.if_then_else(
         _equal(above, nodes.add(x, 0.5)), nodes.multiply(2.0, nodes.call("floor", nodes.multiply(0.5, above))), above
@@ -55,7 +52,7 @@ def _precision(x: Any, digits: Any) -> Any:
 
 
 def _logistic(x: Any) -> Any:
-    """1 / (1 + exp(-x)), in a form that cannot overflow."""
+    """Return 1 / (1 + exp(-x)), in a form that cannot overflow."""
     small = nodes.call("exp", nodes.negate(nodes.absolute(x)))
     return nodes.divide(nodes.if_then_else(_at_most(0.0, x), 1.0, small), nodes.add(1.0, small))
 
@@ -65,7 +62,7 @@ def _count(*conditions: Any) -> Any:
 
 
 def _piecewise_linear(*arguments: Any) -> Any:
-    """The function with these slopes and breakpoints that is zero at zero."""
+    """Return the function with these slopes and breakpoints that is zero at zero."""
     *numbers, x = arguments
     if any(number.__class__ is not float for number in numbers):
         raise ValueError("the slopes and breakpoints of a piecewise-linear term must be numbers")
@@ -75,7 +72,7 @@ def _piecewise_linear(*arguments: Any) -> Any:
 
 
 def with_linear_part(rest: Any, terms: Sequence[tuple[float, Any]]) -> Any:
-    """Always a sum, so that a row is never mistaken for a bare variable or a number."""
+    """Return `rest` plus the linear terms. It is always a sum, so a row is never taken for a variable or a number."""
     parts = nodes.linear_terms(terms)
     return nodes.add(*parts) if parts and rest.__class__ is float and rest == 0 else nodes.add(rest, *parts)
 

@@ -1,4 +1,4 @@
-"""The header of an .nl file, and its records, which are lines of text or packed numbers.
+"""Reads the header of an .nl file and its records, which are lines of text or packed numbers.
 
 A layout has a letter for each field: i an integer, d a real, h a short integer, o an operator's code, s a name.
 """
@@ -13,36 +13,36 @@ from nsmodel.core.errors import ReadError
 from nsmodel.translators.text import limits
 from nsmodel.translators.text.decoding import decode
 
-_LEAST_NUMBERS = (3, 2, 2, 2, 2, 2, 2, 2, 5)
-"""How many numbers each line of the header has at least, from the second on. Later versions of the format add more."""
-_MOST_NUMBERS = 6
+_MIN_NUMBERS = (3, 2, 2, 2, 2, 2, 2, 2, 5)
+"""The minimum count of numbers on each line of the header, from the second on. Later versions add more."""
+_MAX_NUMBERS = 6
 _LINES_OF_SIZES = (0, 8)
-"""Among those lines, the ones that count variables, rows and defined variables, for which memory is set aside."""
-_SHOWN_WIDTH = 100
-_HEADER_LINES = 1 + len(_LEAST_NUMBERS)
-_PYOMOS_COMMENT = "# nonzeros in Jacobian, obj. gradient"
-"""AMPL ends this comment with "gradients", and JuMP writes none."""
+"""The lines among those that count variables, rows and defined variables, for which memory is allocated."""
+_MAX_SHOWN_CHARACTERS = 100
+_HEADER_LINES = 1 + len(_MIN_NUMBERS)
+_PYOMO_COMMENT = "# nonzeros in Jacobian, obj. gradient"
+"""The comment that identifies Pyomo's files. AMPL ends it with "gradients", and JuMP writes none."""
 _CUT_SHORT = "the file is cut short"
 
 
 class Header(NamedTuple):
-    """What the first ten lines say."""
+    """The contents of the first ten lines."""
 
     options: list[int]
-    """AMPL's own, which the .sol file must repeat."""
+    """AMPL's own options, which the .sol file must repeat."""
     bound_tolerance: float | None
     variables: int
     rows: int
     objectives: int
     logical_rows: int
-    least_pairs: int
+    min_pairs: int
     discrete_variables: int
     row_terms: int
     objective_terms: int
     defined_variables: int
     arithmetic: int
     """1 for little-endian numbers, 2 for big-endian, 0 for this machine's."""
-    is_pyomos: bool
+    is_from_pyomo: bool
     """Whether the header has a comment that only Pyomo writes."""
 
 
@@ -51,26 +51,26 @@ class Scanner(ABC):
 
     @abstractmethod
     def key(self) -> str:
-        """Begin a record, and return its first character; at the end of the file, return nothing."""
+        """Begin a record, and return its first character. At the end of the file, return an empty string."""
 
     @abstractmethod
     def fields(self, layout: str) -> Any:
-        """The rest of the record that `key` began."""
+        """Read the rest of the record that `key` began."""
 
     @abstractmethod
     def record(self, layout: str) -> Any:
-        """A whole record that has no key."""
+        """Read a whole record that has no key."""
 
     @abstractmethod
     def error(self, message: str) -> ReadError:
-        """An error at the last record."""
+        """Return an error at the last record."""
 
     def unexpected(self, key: str, wanted: str) -> ReadError:
         return self.error(f"expected {wanted}, not {key!r}" if key else _CUT_SHORT)
 
 
 def open_file(path: Path) -> tuple[Header, Scanner]:
-    """The header, and a scanner that stands at the first segment. The first letter says whether the file is binary."""
+    """Return the header, and a scanner at the first segment. The file's first letter says whether it is binary."""
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise OSError(f"it is larger than the limit of {limits.FILE_BYTES:,} bytes")
@@ -104,17 +104,17 @@ def _header(text: "_Text", size: int, forms: str = "g") -> Header:
     except (ValueError, IndexError):
         raise text.error("this is not an .nl file") from None
     lines: list[list[int]] = []
-    is_pyomos = False
-    for least in _LEAST_NUMBERS:
+    is_from_pyomo = False
+    for min_count in _MIN_NUMBERS:
         text.advance()
-        is_pyomos |= _PYOMOS_COMMENT in text.rest
-        numbers = text.fields("i" * max(least, len(text.words())))
+        is_from_pyomo |= _PYOMO_COMMENT in text.rest
+        numbers = text.fields("i" * max(min_count, len(text.words())))
         if min(numbers) < 0:
             raise text.error("a count is negative")
-        # Nothing is allocated for a count that the file is too short to bear out.
+        # A count that cannot fit in the file is rejected before any memory is allocated for it.
         if len(lines) in _LINES_OF_SIZES and max(numbers) > size:
             raise text.error("a count is larger than the file")
-        lines.append(numbers + [0] * _MOST_NUMBERS)
+        lines.append(numbers + [0] * _MAX_NUMBERS)
     sizes, nonlinear, _, _, kinds, discrete, terms, _, defined = lines
     return Header(
         options=options,
@@ -123,13 +123,13 @@ def _header(text: "_Text", size: int, forms: str = "g") -> Header:
         rows=sizes[1],
         objectives=sizes[2],
         logical_rows=sizes[5],
-        least_pairs=max(nonlinear[2:4]),  # writers differ on whether the first count includes the second
+        min_pairs=max(nonlinear[2:4]),  # Writers differ on whether the first count includes the second.
         discrete_variables=sum(discrete),
         row_terms=terms[0],
         objective_terms=terms[1],
         defined_variables=sum(defined),
         arithmetic=kinds[2],
-        is_pyomos=is_pyomos,
+        is_from_pyomo=is_from_pyomo,
     )
 
 
@@ -142,8 +142,8 @@ class _Text(Scanner):
 
     def __init__(self, path: Path, text: str) -> None:
         self._path, self._lines, self._count, self.rest = path, text.split("\n"), 0, ""
-        # A last line without its end may have lost digits.
-        self._is_whole = not self._lines.pop().strip()
+        # A last line without a newline may have been cut off in the middle of a number.
+        self._ends_with_newline = not self._lines.pop().strip()
         while self._lines and not self._lines[-1].strip():
             self._lines.pop()
 
@@ -157,7 +157,7 @@ class _Text(Scanner):
         return self.rest.partition("#")[0].split()
 
     def key(self) -> str:
-        if self._count == len(self._lines) and self._is_whole:
+        if self._count == len(self._lines) and self._ends_with_newline:
             return ""
         self.advance()
         key, self.rest = self.rest[:1] or "\n", self.rest[1:]
@@ -180,7 +180,9 @@ class _Text(Scanner):
     def error(self, message: str) -> ReadError:
         if not self._count:
             return ReadError(f"{self._path}: {message}")
-        return ReadError(f"{self._path}:{self._count}: {message}\n    {self._lines[self._count - 1][:_SHOWN_WIDTH]}")
+        return ReadError(
+            f"{self._path}:{self._count}: {message}\n    {self._lines[self._count - 1][:_MAX_SHOWN_CHARACTERS]}"
+        )
 
 
 class _Binary(Scanner):

@@ -1,4 +1,4 @@
-"""Read the segments that follow the header, and check that none is missing."""
+"""Reads the segments that follow the header, and checks that none is missing."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,10 +23,10 @@ class Range(NamedTuple):
 
 
 class Pairing(NamedTuple):
-    """Stands in place of the limits of a row that is complementary to a variable."""
+    """Takes the place of the limits of a row that is complementary to a variable."""
 
     sides: int
-    """Which of the variable's bounds take part."""
+    """Which of the variable's bounds belong to the pair."""
     variable: int
 
 
@@ -38,10 +38,10 @@ class SuffixValues(NamedTuple):
 
 
 class Segments:
-    """A row or an objective is its nonlinear part plus its linear terms, which are coefficients by variable."""
+    """The contents of the segments. A row or an objective is a nonlinear part plus a coefficient for each variable."""
 
     def __init__(self, header: Header, scanner: Scanner, variables: Sequence[Any], define: Callable[..., Any]) -> None:
-        """`define` takes the number and the body of a defined variable, and returns what stands for it."""
+        """`define` takes the number and the body of a defined variable, and returns its Pyomo expression."""
         self._header, self._scanner, self._define = header, scanner, define
         self._leaves = [*variables, *[None] * header.defined_variables]
         self.row_parts: dict[int, Any] = {}
@@ -50,7 +50,7 @@ class Segments:
         self.objective_terms: dict[int, dict[int, float]] = {}
         self.maximised: set[int] = set()
         self.in_expressions: set[int] = set()
-        """The variables that a nonlinear part or a defined variable holds."""
+        """The variables that appear in a nonlinear part or in a defined variable."""
         self.limits: list[Range | Pairing] = []
         self.bounds: list[Range] = []
         self.starts: dict[int, float] = {}
@@ -89,9 +89,9 @@ class Segments:
             self.bounds = [self._range(scanner.key()) for _ in range(header.variables)]
         elif key == "x":
             self.starts |= self._values(scanner.fields("i")[0], header.variables)
-        elif key == "d":  # starts for the duals, which no method takes
+        elif key == "d":  # The starting values of the duals, which no method uses.
             self._values(scanner.fields("i")[0], header.rows)
-        elif key in "kK":  # the Jacobian's column counts
+        elif key in "kK":  # The Jacobian's column counts, which are not needed.
             for _ in range(self._index(scanner.fields("i")[0], header.variables + 1)):
                 scanner.record("i")
         elif key == "S":
@@ -102,7 +102,7 @@ class Segments:
             raise scanner.unexpected(key, "a new segment")
 
     def _index(self, number: int, count: int) -> int:
-        """The number, which must be from 0 to `count` - 1."""
+        """Return the number, after checking that it is from 0 to `count` - 1."""
         if not 0 <= number < count:
             raise self._scanner.error(f"{number} is out of range: the limit is {count - 1}")
         return number
@@ -122,7 +122,7 @@ class Segments:
         return values
 
     def _range(self, key: str) -> Range:
-        """The key says which limits follow: both, the upper, the lower, neither, or one that is both."""
+        """Read a range. The key says which limits follow: both, upper, lower, neither, or one value for both."""
         fields = self._scanner.fields
         if key == "0":
             return Range(*fields("dd"))
@@ -165,7 +165,7 @@ class Segments:
         return leaf
 
     def _expression(self) -> Any:
-        """Prefix notation, with a stack of the operators that still lack arguments."""
+        """Read an expression in prefix notation, with a stack of the operators that still lack arguments."""
         scanner = self._scanner
         waiting: list[tuple[int, Callable[..., Any], list[Any]]] = []
         while True:
@@ -194,7 +194,7 @@ class Segments:
                 return node
 
     def _operator(self, code: int) -> tuple[int, Callable[..., Any]]:
-        """The number of arguments, and what builds the node from them."""
+        """Return an operator's number of arguments, and the function that builds its node from them."""
         if code not in OPERATORS:
             raise self._scanner.error(f"the operator {REFUSED.get(code, f'with code {code}')} is not supported")
         arity, build = OPERATORS[code]
@@ -211,7 +211,7 @@ class Segments:
             ("objectives", len(self.objective_parts), header.objectives),
             ("limits of rows", len(self.limits), header.rows),
             ("bounds of variables", len(self.bounds), header.variables),
-            ("pairs", sum(isinstance(limit, Pairing) for limit in self.limits), header.least_pairs),
+            ("pairs", sum(isinstance(limit, Pairing) for limit in self.limits), header.min_pairs),
             ("terms of rows", sum(map(len, self.row_terms.values())), header.row_terms),
             ("terms of objectives", sum(map(len, self.objective_terms.values())), header.objective_terms),
         ):

@@ -1,7 +1,7 @@
-"""The values of the expressions that `operators.py` builds, at the variables' current levels.
+"""Evaluates the expressions that `operators.py` builds, at the variables' current levels.
 
-Pyomo's own `value` will not do. It evaluates a shared expression again at each use, and it raises an error for a branch
-of an `if` that is undefined but not taken.
+Pyomo's own `value` is unsuitable: it evaluates a shared expression again at each use, and it raises an error for a
+branch of an `if` that is undefined but not taken.
 """
 
 import math
@@ -28,7 +28,7 @@ _RULES: dict[type, Callable[..., Any]] = {
 
 
 def values(expressions: Iterable[Any]) -> list[float]:
-    """NaN stands for an undefined value. A stack takes the place of recursion, so depth is no limit."""
+    """Return the values, with NaN for an undefined one. An explicit stack allows expressions of any depth."""
     roots = list(expressions)
     known: dict[int, float] = {}
     waiting = list(roots)

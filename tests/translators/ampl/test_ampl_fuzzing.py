@@ -1,4 +1,4 @@
-"""Whatever is done to a file, the outcome is a model or a ReadError."""
+"""A damaged file must give either a model or a ReadError."""
 
 from contextlib import suppress
 from types import SimpleNamespace
@@ -31,7 +31,7 @@ printf {i in S}: "%d %s %5.2f\\n", i, tag, x[i].ub; display w, A, {i in N} (x[i]
 
 
 class Translating(Host):
-    """Takes the model as far as the solver's door."""
+    """Translates the model, but does not solve it."""
 
     def solve(self, request):
         self.requests.append(request)

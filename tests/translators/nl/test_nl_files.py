@@ -234,7 +234,7 @@ def test_depth_is_no_limit(saved):
         (("4", 2.0), 3, 5, 2),
         (NONNEGATIVE, 3, -1, 0),
         (FREE, 0, -4, -4),
-        # A bound that is not the pair's own binds, but does not excuse the row's sign.
+        # A bound that is not part of the pair is active, but the row must still have the pair's sign.
         (("0", 0.0, 2.0), 1, 1, 1),
         (("0", 0.0, 2.0), 1, 5, None),
         (("0", 0.0, 2.0), 2, -5, None),

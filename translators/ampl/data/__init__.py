@@ -1,1 +1,1 @@
-"""What a run knows: values, sets, built-in functions, expression trees, and the entities declared so far."""
+"""The state of a run: values, sets, built-in functions, syntax trees, and the entities declared so far."""

@@ -1,4 +1,4 @@
-"""What a file declares, with the data that it has been given so far."""
+"""The entities that a file declares, with the data that they have been given so far."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from nsmodel.translators.text import Position
 
 @dataclass(eq=False, repr=False)
 class Entity:
-    """Anything that has a name. The fields hold its declaration, then its data, then what was computed from them."""
+    """Anything that has a name. The three groups of fields hold its declaration, its data, and cached values."""
 
     noun: ClassVar[str] = "built-in name"
 
@@ -21,37 +21,37 @@ class Entity:
     indexing: Node | None = None
     definition: Node | None = None
     default: Node | None = None
-    """Of a variable: its start."""
+    """The `default` expression. For a variable, this is its starting value."""
     restrictions: list[tuple[str, Node]] = field(default_factory=list)
-    """Such as `>= 0` or `in S`. Those of a variable are its bounds."""
+    """Restrictions such as `>= 0` or `in S`. For a variable, these are its bounds."""
     flags: set[str] = field(default_factory=set)
     """The attributes that are one word, such as `integer` or `circular`."""
 
     given: dict[Key, Any] = field(default_factory=dict)
-    """Data; the levels of a variable; the duals of a constraint."""
+    """The data of a set or parameter, the levels of a variable, or the duals of a constraint."""
     given_default: Any = None
     unchecked: dict[Key, Position] = field(default_factory=dict)
-    """Where each datum stands, until it has been checked: the sets' data may come later."""
-    may_have_strays: bool = False
-    """Whether a subscript in its data has yet to be found in its indexing."""
+    """The position of each value that has not been checked yet. Checks wait, since the sets' data may come later."""
+    has_unchecked_subscripts: bool = False
+    """Whether the subscripts in its data still have to be checked against its indexing."""
     replaceable: set[Key] = field(default_factory=set)
-    """What `update data` has allowed to be given again."""
+    """The members that `update data` has allowed to be given again."""
     assigned: set[Key] = field(default_factory=set)
-    """The members whose value comes from `let` or `read`. Data may replace it."""
+    """The members whose value comes from `let` or `read`. A data statement may replace such a value."""
     suffixes: dict[tuple[str, Key], Any] = field(default_factory=dict)
 
     cache: dict[Key, Any] = field(default_factory=dict)
-    stamp: int = 0
-    """Grows whenever its value may have changed."""
+    version: int = 0
+    """A counter that increases whenever the entity's value may have changed."""
     dependents: list["Entity"] = field(default_factory=list)
 
     @property
     def arity(self) -> int:
-        """The number of its subscripts."""
+        """The number of subscripts."""
         return len(self.indexing.detail.dummies) if self.indexing else 0
 
     def parts(self) -> list[Node]:
-        """Every expression of the declaration."""
+        """Return every expression in the declaration."""
         nodes = [self.indexing, self.definition, self.default, *(node for _, node in self.restrictions)]
         return [node for node in nodes if node]
 
@@ -64,9 +64,9 @@ class Entity:
 class Set(Entity):
     noun = "set"
     dimension: int = 0
-    """0 until its declaration has settled it."""
-    member_places: dict[Key, dict[Key, Position]] = field(default_factory=dict)
-    """Where each member stands in the data, for the error if it breaks a restriction."""
+    """The length of each member. It is 0 until the declaration has determined it."""
+    member_positions: dict[Key, dict[Key, Position]] = field(default_factory=dict)
+    """The position of each member in the data, for the error if the member violates a restriction."""
 
 
 class Parameter(Entity):
@@ -86,7 +86,7 @@ class Variable(Entity):
     noun = "variable"
     columns: list[Column] = field(default_factory=list)
     starts: dict[Key, float] = field(default_factory=dict)
-    """The levels that did not come from a solve."""
+    """The starting values, which are the levels that did not come from a solve."""
 
     def parts(self) -> list[Node]:
         return super().parts() + [node for column in self.columns for node in column if node]
@@ -110,13 +110,13 @@ class Constraint(Entity):
 class Objective(Entity):
     noun = "objective"
     results: dict[Key, dict[str, Any]] = field(default_factory=dict)
-    """Of the last solve that used each member."""
+    """The results of the last solve that used each member."""
 
 
 class Generic(Entity):
-    """A name such as `_nvars`, `_con` or `solve_result`."""
+    """A built-in name such as `_nvars`, `_con` or `solve_result`."""
 
 
-def mentioned(*nodes: Node) -> Iterator[Entity]:
-    """The entities that the expressions name, with repeats."""
+def referenced_entities(*nodes: Node) -> Iterator[Entity]:
+    """Iterate over the entities that the expressions refer to, with repeats."""
     return (part.detail for node in nodes for part in node.walk() if part.kind in ("reference", "whole"))

@@ -5,7 +5,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from nsmodel.translators.ampl.data.values import Invalid, Value, as_datum, as_text, quoted
+from nsmodel.translators.ampl.data.values import InvalidValue, Value, as_datum, as_text, quoted
 from nsmodel.translators.text import limits
 
 _PIECE = re.compile(r"%([-+ 0#]*)(\*|[0-9]{0,9})(?:\.(\*|[0-9]{0,9}))?l?(.?)|\\(x[0-9a-fA-F]{1,2}|[0-7]{1,3}|.)", re.S)
@@ -19,25 +19,25 @@ _AS_TEXT: dict[str, Callable[[Value], str]] = {
 
 
 def checked_length(length: int) -> int:
-    """Refuse a string that is too long to build."""
+    """Return the length, or raise `InvalidValue` if a string of that length would exceed the limit."""
     if length > limits.TEXT_LENGTH:
-        raise Invalid(f"This string is longer than the limit of {limits.TEXT_LENGTH:,} characters.")
+        raise InvalidValue(f"This string is longer than the limit of {limits.TEXT_LENGTH:,} characters.")
     return length
 
 
 def sprintf(form: str, values: Sequence[Value]) -> str:
-    """The format starts again for as long as values are left."""
-    waiting, pieces, length = deque(values), [], 0
+    """Return the formatted text. The format is reused until no values are left."""
+    remaining, pieces, length = deque(values), [], 0
     while True:
-        before = len(waiting)
-        pieces.append(_PIECE.sub(lambda piece: _converted(piece, waiting), form))
+        before = len(remaining)
+        pieces.append(_PIECE.sub(lambda piece: _converted(piece, remaining), form))
         length = checked_length(length + len(pieces[-1]))
-        if len(waiting) in (0, before):
+        if len(remaining) in (0, before):
             return "".join(pieces)
 
 
-def _converted(piece: re.Match[str], waiting: deque[Value]) -> str:
-    """The text of one escape or conversion, which takes its values from those waiting."""
+def _converted(piece: re.Match[str], remaining: deque[Value]) -> str:
+    """Return the text of one escape or conversion, and remove the values that it uses from `remaining`."""
     flags, width, precision, letter, escape = piece.groups()
     if escape:
         if escape[0] in "01234567" or escape[1:]:
@@ -46,14 +46,14 @@ def _converted(piece: re.Match[str], waiting: deque[Value]) -> str:
     if letter == "%":
         return "%"
     if not letter or letter not in "csqQdiuoxXeEfFgG":
-        raise Invalid(f"{piece[0]!r} is not a conversion that printf knows.")
+        raise InvalidValue(f"{piece[0]!r} is not a valid printf conversion.")
 
     def take(numeric: bool) -> Value:
-        if not waiting:
-            raise Invalid(f"There is no value left for {piece[0]!r}.")
-        if numeric and isinstance(waiting[0], str):
-            raise Invalid(f"{piece[0]!r} needs a number, not {quoted(waiting[0])}.")
-        return waiting.popleft()
+        if not remaining:
+            raise InvalidValue(f"There is no value left for {piece[0]!r}.")
+        if numeric and isinstance(remaining[0], str):
+            raise InvalidValue(f"{piece[0]!r} needs a number, not {quoted(remaining[0])}.")
+        return remaining.popleft()
 
     columns = int(take(True) if width == "*" else width or 0)
     digits = None if precision is None else max(int(take(True) if precision == "*" else precision or 0), 0)

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 from nsmodel.translators.ampl.data.formats import checked_length, sprintf
 from nsmodel.translators.ampl.data.sets import Members
-from nsmodel.translators.ampl.data.values import FLOAT_DIGITS, Invalid, Value, numeral, quoted
+from nsmodel.translators.ampl.data.values import FLOAT_DIGITS, InvalidValue, Value, numeral, quoted
 
-_MOST_PLACES = 400
-"""Rounding to more decimal places than this, on either side of the point, is the same for every float."""
-_EXACT = Context(prec=2 * _MOST_PLACES)
-_LARGEST_SHAPE = 1e300
+_MAX_PLACES = 400
+"""Rounding to more decimal places than this, on either side of the point, gives the same result for every float."""
+_EXACT = Context(prec=2 * _MAX_PLACES)
+_MAX_SHAPE = 1e300
 """Python's gamma and beta generators never return if their shape is near the largest float."""
 
 
@@ -27,38 +27,38 @@ class Function(NamedTuple):
     required: str
     """A letter for each argument: n for a number, t for text, v for either, S for a set."""
     optional: str = ""
-    """Likewise; or one letter and a star, for any number of arguments."""
+    """The letters of the optional arguments. One letter followed by `*` stands for any number of arguments."""
 
     @property
     def is_variadic(self) -> bool:
         return self.optional.endswith("*")
 
     def letter(self, place: int) -> str:
-        """The kind of the argument at this place."""
+        """Return the kind of the argument at this position."""
         letters = self.required + self.optional.rstrip("*")
         return letters[min(place, len(letters) - 1)]
 
 
 def _to_places(rounding: str, number: float, places: float = 0) -> float:
-    """`round` and `trunc`, in decimal arithmetic."""
-    if math.isinf(number) or places > _MOST_PLACES:
+    """Compute `round` or `trunc` in decimal arithmetic."""
+    if math.isinf(number) or places > _MAX_PLACES:
         return number
-    # Truncation goes by the digits that the user sees: 0.29 is a little less in binary.
+    # Truncation uses the decimal digits that the user sees, since 0.29, for example, is slightly less in binary.
     exact = Decimal(repr(float(number))) if rounding == ROUND_DOWN else Decimal(number)
-    return float(exact.quantize(Decimal(1).scaleb(-int(max(places, -_MOST_PLACES))), rounding, _EXACT)) + 0.0
+    return float(exact.quantize(Decimal(1).scaleb(-int(max(places, -_MAX_PLACES))), rounding, _EXACT)) + 0.0
 
 
 def _precision(number: float, digits: float) -> float:
     return float(f"{number:.{int(min(digits, FLOAT_DIGITS))}g}") if digits >= 1 else number
 
 
-def _whole(function: Callable[[float], int], number: float) -> float:
+def _to_integer(function: Callable[[float], int], number: float) -> float:
     return number if math.isinf(number) else float(function(number))
 
 
 def _num(text: str) -> float:
     if not (digits := numeral(text.strip(), whole=True)):
-        raise Invalid(f"{quoted(text)} is not a number.")
+        raise InvalidValue(f"{quoted(text)} is not a number.")
     return float(digits)
 
 
@@ -71,7 +71,7 @@ def _pattern(text: str) -> re.Pattern[str]:
     try:
         return re.compile(text)
     except re.error as error:
-        raise Invalid(f"{quoted(text)} is not a regular expression: {error}.") from None
+        raise InvalidValue(f"{quoted(text)} is not a regular expression: {error}.") from None
 
 
 def _match(text: str, pattern: str) -> float:
@@ -80,7 +80,7 @@ def _match(text: str, pattern: str) -> float:
 
 
 def _substitute(count: int, text: str, pattern: str, replacement: str) -> str:
-    """`sub` and `gsub`. In the replacement, `&` is the match, and a backslash with a digit is a group."""
+    """Compute `sub` or `gsub`. In the replacement, `&` is the match, and a backslash with a digit is a group."""
     length = len(text)
 
     def replace(found: re.Match[str]) -> str:
@@ -105,65 +105,67 @@ def _ord0(value: Value, members: Members) -> int:
 
 def _ord(value: Value, members: Members) -> int:
     if (value,) not in members:
-        raise Invalid(f"{quoted(value)} is not a member of the set.")
+        raise InvalidValue(f"{quoted(value)} is not a member of the set.")
     return _ord0(value, members)
 
 
 def _member(place: float, members: Members) -> Value:
     if not 1 <= place <= members.size or place != int(place):
-        raise Invalid(f"There is no member number {place:g} in a set of {members.size:g}.")
+        raise InvalidValue(f"There is no member number {place:g} in a set of {members.size:g}.")
     return members.member(int(place) - 1)[0]
 
 
 def _step(direction: int, wraps: bool, value: Value, members: Members, count: float = 1) -> Value:
-    """`next`, `prev`, `nextw` and `prevw`."""
+    """Compute `next`, `prev`, `nextw` or `prevw`."""
     place = _ord(value, members) + direction * count
     if wraps or members.circular:
         place = (place - 1) % members.size + 1
     elif not 1 <= place <= members.size:
-        raise Invalid(f"Stepping by {direction * count:g} from {quoted(value)} leaves the set, which is not circular.")
+        raise InvalidValue(
+            f"Stepping by {direction * count:g} from {quoted(value)} leaves the set, which is not circular."
+        )
     return _member(place, members)
 
 
-def _poisson(chance: Random, mean: float) -> float:
+def _poisson(generator: Random, mean: float) -> float:
     from numpy.random import default_rng
 
-    return float(default_rng(chance.getrandbits(64)).poisson(mean))
+    return float(default_rng(generator.getrandbits(64)).poisson(mean))
 
 
 SMOOTH = (
     *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
-OF_A_DUMMY = ("next", "prev", "nextw", "prevw", "ord", "ord0")
-"""These may leave out the set."""
+SET_IS_OPTIONAL = ("next", "prev", "nextw", "prevw", "ord", "ord0")
+"""The functions whose set argument may be omitted if their first argument is a dummy index."""
 
 RANDOM = {
     "Uniform": Function(Random.uniform, "nn"),
     "Uniform01": Function(Random.random, ""),
     "Normal": Function(Random.normalvariate, "nn"),
     "Normal01": Function(Random.normalvariate, ""),
-    "Exponential": Function(lambda chance: chance.expovariate(1), ""),
-    "Cauchy": Function(lambda chance: math.tan(math.pi * (chance.random() - 0.5)), ""),
-    "Beta": Function(lambda chance, a, b: chance.betavariate(min(a, _LARGEST_SHAPE), min(b, _LARGEST_SHAPE)), "nn"),
-    "Gamma": Function(lambda chance, shape: chance.gammavariate(min(shape, _LARGEST_SHAPE), 1), "n"),
+    "Exponential": Function(lambda generator: generator.expovariate(1), ""),
+    "Cauchy": Function(lambda generator: math.tan(math.pi * (generator.random() - 0.5)), ""),
+    "Beta": Function(lambda generator, a, b: generator.betavariate(min(a, _MAX_SHAPE), min(b, _MAX_SHAPE)), "nn"),
+    "Gamma": Function(lambda generator, shape: generator.gammavariate(min(shape, _MAX_SHAPE), 1), "n"),
     "Poisson": Function(_poisson, "n"),
-    "Irand224": Function(lambda chance: float(chance.getrandbits(24)), ""),
+    "Irand224": Function(lambda generator: float(generator.getrandbits(24)), ""),
 }
-"""Each takes the generator first."""
+"""The random functions. Each takes the random number generator as its first argument."""
 
 FUNCTIONS = {
     **{name: Function(getattr(math, name), "n") for name in SMOOTH},
     **RANDOM,
     "^": Function(math.pow, "nn"),
     "less": Function(lambda a, b: max(a - b, 0.0), "nn"),
-    "div": Function(lambda a, b: _whole(math.trunc, a / b), "nn"),
+    "div": Function(lambda a, b: _to_integer(math.trunc, a / b), "nn"),
     "mod": Function(math.fmod, "nn"),
     "&": Function(_concatenate, "", "t*"),
     "abs": Function(abs, "n"),
     "atan2": Function(math.atan2, "nn"),
-    "ceil": Function(partial(_whole, math.ceil), "n"),
-    "floor": Function(partial(_whole, math.floor), "n"),
+    "ceil": Function(partial(_to_integer, math.ceil), "n"),
+    "floor": Function(partial(_to_integer, math.floor), "n"),
     "max": Function(lambda *numbers: max(numbers, default=-math.inf), "", "n*"),
     "min": Function(lambda *numbers: min(numbers, default=math.inf), "", "n*"),
     "round": Function(partial(_to_places, ROUND_HALF_UP), "n", "n"),

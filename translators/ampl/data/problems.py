@@ -1,4 +1,4 @@
-"""Named problems: which variables are not fixed, which rows are not dropped, and the options of each."""
+"""AMPL's named problems. Each has its own unfixed variables, active rows and options."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,12 +9,12 @@ from nsmodel.translators.ampl.data.values import Key
 from nsmodel.translators.text import Position
 
 
-class Plan(NamedTuple):
+class ProblemDeclaration(NamedTuple):
     """A `problem` declaration."""
 
     indexing: Node | None
     items: tuple[Node, ...] | None
-    """None for the initial problem, which has everything."""
+    """The listed variables and rows. It is None for the initial problem, which includes everything."""
 
 
 @dataclass(eq=False)
@@ -26,39 +26,40 @@ class Problem:
     options: dict[str, str] = field(default_factory=dict)
     option_places: dict[str, Position] = field(default_factory=dict)
     listed: dict[Entity, set[Key] | None] | None = None
-    """What its declaration stands for at the current data. None means everything, or every member."""
-    wholes: dict[Entity, bool] = field(default_factory=dict)
+    """The members that the declaration lists, with the current data. None means every entity, or every member."""
+    entities: dict[Entity, bool] = field(default_factory=dict)
+    """Whether each entity that `fix`, `unfix`, `drop` or `restore` has changed as a whole is included."""
     members: dict[Entity, dict[Key, bool]] = field(default_factory=dict)
-    """With `wholes`, what `fix`, `drop` and their kin have changed."""
+    """The same changes for single members. They take precedence over `entities`."""
     results: dict[str, Any] = field(default_factory=dict)
-    """Of its last solve."""
+    """The results of the problem's last solve."""
 
-    def offspring(self, name: str, key: Key = ()) -> "Problem":
-        """A new problem, which starts with these options."""
+    def derive(self, name: str, key: Key = ()) -> "Problem":
+        """Return a new problem that starts with a copy of this problem's options."""
         return Problem(name, key, dict(self.options), dict(self.option_places))
 
-    def holds(self, entity: Entity, key: Key) -> bool:
-        """Whether a variable's member is not fixed, or a row's member is not dropped."""
+    def includes(self, entity: Entity, key: Key) -> bool:
+        """Return whether the member is in the problem: a variable that is not fixed, or a row that is not dropped."""
         if entity in self.members and key in self.members[entity]:
             return self.members[entity][key]
-        if entity in self.wholes or self.listed is None:
-            return self.wholes.get(entity, True)
+        if entity in self.entities or self.listed is None:
+            return self.entities.get(entity, True)
         keys = self.listed.get(entity, ())
         return keys is None or key in keys
 
-    def may_hold(self, entity: Entity) -> bool:
-        """False only if it holds no member of the entity."""
-        return entity in self.members or self.wholes.get(entity, self.listed is None or entity in self.listed)
+    def may_include(self, entity: Entity) -> bool:
+        """Return False only if the problem certainly includes no member of the entity."""
+        return entity in self.members or self.entities.get(entity, self.listed is None or entity in self.listed)
 
-    def holds_all(self, entity: Entity) -> bool:
-        """True only if it holds every member of the entity."""
+    def includes_all(self, entity: Entity) -> bool:
+        """Return True only if the problem certainly includes every member of the entity."""
         is_listed = self.listed is None or self.listed.get(entity, ()) is None
-        return entity not in self.members and self.wholes.get(entity, is_listed)
+        return entity not in self.members and self.entities.get(entity, is_listed)
 
-    def put(self, entity: Entity, key: Key | None, held: bool) -> None:
-        """Put a member into the problem, or take it out. No key means every member."""
+    def put(self, entity: Entity, key: Key | None, is_included: bool) -> None:
+        """Put a member into the problem, or take it out. A key of None means every member."""
         if key is None:
-            self.wholes[entity] = held
+            self.entities[entity] = is_included
             self.members.pop(entity, None)
         else:
-            self.members.setdefault(entity, {})[key] = held
+            self.members.setdefault(entity, {})[key] = is_included

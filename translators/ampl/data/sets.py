@@ -1,27 +1,27 @@
-"""The values of sets. Members are tuples; ranges and products are not spelled out until they must be."""
+"""The values of sets. Members are tuples. Ranges and products are enumerated only when that is needed."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice, product
 
-from nsmodel.translators.ampl.data.values import Invalid, Key, as_member
+from nsmodel.translators.ampl.data.values import InvalidValue, Key, as_member
 from nsmodel.translators.text import limits
 
 _BATCH = 10_000
-"""Members taken at a time, so that a set that is too large is refused before it fills the memory."""
+"""The number of members added between checks of the size, so that a set is refused before it fills the memory."""
 
 
 def check_size(size: float) -> None:
-    """Refuse a set that is too large to go through."""
+    """Raise `InvalidValue` if a set of this size is too large to iterate over."""
     if size == math.inf:
-        raise Invalid("An infinite set can be tested for members, but not gone through.")
+        raise InvalidValue("An infinite set can be tested with 'in', but not iterated over.")
     if size > limits.SET_SIZE:
-        raise Invalid(f"This set has more members or index combinations than the limit of {limits.SET_SIZE:,}.")
+        raise InvalidValue(f"This set has more members or index combinations than the limit of {limits.SET_SIZE:,}.")
 
 
 class Members:
-    """A set. Every kind can be tested for a member, and a finite one can be gone through."""
+    """A set. Every kind supports `in`, and a finite one supports iteration."""
 
     size: float = math.inf
     ordered = circular = False
@@ -37,18 +37,18 @@ class Members:
         return self._keys()
 
     def place(self, key: Key) -> int | None:
-        """The position of a member, counted from 0."""
+        """Return the position of a member, counted from 0, or None if it is not in the set."""
         return self._listed.place(key)
 
     def member(self, place: int) -> Key:
         return self._listed.member(place)
 
     def grew_from(self, other: "Members") -> bool:
-        """A test in constant time. If true, every member of the other set is in this one."""
+        """Return True if this set is known to contain the other. The test takes constant time, so it can miss."""
         return other is self
 
     def since(self, earlier: "Members") -> Iterable[Key]:
-        """The members that may be new, given that this set grew from the earlier one."""
+        """Return the members that may be new, given that this set grew from the earlier one."""
         return () if earlier is self else self
 
     @cached_property
@@ -59,15 +59,15 @@ class Members:
     def _slices(self) -> dict[tuple[int, ...], dict[Key, list[Key]]]:
         return {}
 
-    def slice(self, places: tuple[int, ...], pins: Key) -> Sequence[Key]:
-        """What is left of the members that have `pins` at `places`."""
+    def slice(self, places: tuple[int, ...], slice_values: Key) -> Sequence[Key]:
+        """Return the members that have the values `slice_values` at the positions `places`, without those positions."""
         if places not in self._slices:
             index: dict[Key, list[Key]] = {}
             for key in self:
                 rest = tuple([part for place, part in enumerate(key) if place not in places])
                 index.setdefault(tuple([key[place] for place in places]), []).append(rest)
             self._slices[places] = index
-        return self._slices[places].get(pins, ())
+        return self._slices[places].get(slice_values, ())
 
 
 class Listed(Members):
@@ -87,7 +87,7 @@ class Listed(Members):
         self._back = list(members)
         """The members at the positions 0, 1, 2 and so on."""
         self._front: list[Key] = []
-        """Those at -1, -2 and so on."""
+        """The members at the positions -1, -2 and so on."""
         self._positions = {key: position for position, key in enumerate(members)}
         self._start, self._stop = 0, len(members)
         self.size, self.ordered = len(members), ordered
@@ -116,7 +116,7 @@ class Listed(Members):
         return [*self._front[-earlier._start : -self._start], *self._back[earlier._stop : self._stop]]
 
     def between(self, before: list[Key], after: Iterable[Key]) -> "Listed":
-        """The union of `before`, which has no repeats, of this set and of `after`, in that order."""
+        """Return the union of `before`, this set and `after`, in that order. `before` must have no repeats."""
         if any(key in self._positions for key in before) or (before and len(self._front) != -self._start):
             return Listed(chain(before, self, after))
         union = Listed(())
@@ -134,7 +134,7 @@ class Listed(Members):
                 self._positions[key] = union._stop
                 self._back.append(key)
             elif self._positions.get(key) != union._stop:
-                # Another union has taken this end of the storage, for other members.
+                # Another union has already extended this end of the storage with other members.
                 return Listed(chain(union._keys(), [key], rest))
             union._stop += 1
             check_size(union._stop - union._start)
@@ -144,13 +144,13 @@ class Listed(Members):
 
 
 class Progression(Members):
-    """`first .. last by step`."""
+    """The range `first .. last by step`."""
 
     ordered = True
 
     def __init__(self, first: float, last: float, step: float) -> None:
         if step == 0 or not math.isfinite(first + step):
-            raise Invalid("A range needs a finite start and a finite step other than 0.")
+            raise InvalidValue("A range needs a finite start and a finite step other than 0.")
         steps = max((last - first) / step, -1)
         self.size = math.floor(steps) + 1 if steps < math.inf else math.inf
         self._first, self._step = as_member(first), as_member(step)
@@ -170,7 +170,7 @@ class Progression(Members):
 
 
 class Product(Members):
-    """`A cross B`, and so on."""
+    """The Cartesian product `A cross B cross ...`."""
 
     def __init__(self, factors: list[tuple[Members, int]]) -> None:
         """Each factor comes with its dimension."""
@@ -198,7 +198,7 @@ class Product(Members):
 
 
 class Infinite(Members):
-    """A set that is known only by its test of membership."""
+    """A set that is known only by its membership test."""
 
     def __init__(self, holds: Callable[[Key], bool]) -> None:
         self._holds = holds
@@ -208,7 +208,7 @@ class Infinite(Members):
 
 
 def interval(lower: float, upper: float, has_lower: bool, has_upper: bool, whole: bool) -> Infinite:
-    """`has_lower` and `has_upper` say whether the ends belong to it, and `whole` that only integers do."""
+    """Return an interval. `has_lower` and `has_upper` include the ends, and `whole` restricts it to integers."""
 
     def holds(key: Key) -> bool:
         (number,) = key
@@ -220,7 +220,7 @@ def interval(lower: float, upper: float, has_lower: bool, has_upper: bool, whole
 
 
 def combine(operator: str, operands: Sequence[Members]) -> Members:
-    """A union, or the `inter`, `diff` or `symdiff` of the operands from left to right."""
+    """Return the `union`, `inter`, `diff` or `symdiff` of the operands, from left to right."""
     first, *others = operands
     tests: dict[str, Callable[[Key], bool]] = {
         "union": lambda key: any(key in each for each in operands),
@@ -239,7 +239,7 @@ def combine(operator: str, operands: Sequence[Members]) -> Members:
 
 
 def _union(operands: Sequence[Members]) -> Listed:
-    """Grows the largest operand that is stored."""
+    """Return the union, which extends the storage of the largest stored operand instead of copying it."""
     place = max(range(len(operands)), key=lambda each: operands[each].size * isinstance(operands[each], Listed))
     largest = operands[place]
     if not isinstance(largest, Listed):

@@ -1,4 +1,4 @@
-"""The tree of an expression. Its names are already resolved, as AMPL wants each declared before its use."""
+"""The syntax tree of an expression. Its names are already resolved, since AMPL requires declaration before use."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,12 +39,12 @@ class Node:
     ) -> None:
         self.kind, self.at, self.args, self.detail = kind, at, args, detail
         self.dimension = dimension
-        """Of a set, with 0 for `{}`, which fits any. None for everything else."""
+        """The dimension of a set, or None for any other node. It is 0 for `{}`, which matches any dimension."""
         self.varies: bool = any(arg.varies for arg in args) if args and kind != "suffix" else False
-        """Whether it holds a variable."""
+        """Whether the expression contains a variable."""
 
     def walk(self) -> Iterator["Node"]:
-        """The node and all below it, in no set order."""
+        """Iterate over the node and all its descendants, in no particular order."""
         pending = [self]
         while pending:
             node = pending.pop()
@@ -52,7 +52,7 @@ class Node:
             pending += node.args
 
     def free_dummies(self) -> list["Dummy"]:
-        """Those that it uses and does not bind itself."""
+        """Return the dummy indices that the expression uses but does not bind itself."""
         nodes = list(self.walk())
         bound = {dummy for node in nodes if node.kind == "indexing" for dummy in node.detail.dummies}
         used = (node.detail for node in reversed(nodes) if node.kind == "dummy")
@@ -65,22 +65,24 @@ class Dummy:
 
     name: str
     over: Node | None = None
-    """The set that `next(i)` and `ord(i)` mean."""
+    """The set that the dummy ranges over, which `next(i)` and `ord(i)` use by default."""
 
 
 class Clause(NamedTuple):
-    """One `(i, j) in S` of an indexing. Places that hold an expression select a slice of the set."""
+    """One `(i, j) in S` of an indexing. A position that holds an expression selects a slice of the set."""
 
     members: Node
     dummies: tuple[Dummy, ...]
     places: tuple[int, ...] = ()
-    pins: tuple[Node, ...] = ()
+    """The positions in the tuple that hold an expression instead of a new dummy."""
+    slice_values: tuple[Node, ...] = ()
+    """The expressions at those positions."""
     independent: bool = True
-    """Whether it is the same for every member of the clauses before it."""
+    """Whether the clause is independent of the dummies of the clauses before it."""
 
 
 class Indexing(NamedTuple):
-    """What stands between braces: `{clause, clause: condition}`."""
+    """An indexing expression: `{clause, clause: condition}`."""
 
     clauses: tuple[Clause, ...]
     condition: Node | None
@@ -89,17 +91,17 @@ class Indexing(NamedTuple):
     @property
     def is_product(self) -> bool:
         """Whether its members are all the combinations of its clauses' members."""
-        return self.condition is None and all(clause.independent and not clause.pins for clause in self.clauses)
+        return self.condition is None and all(clause.independent and not clause.slice_values for clause in self.clauses)
 
 
 def indexing(at: Position, clauses: list[Clause], condition: Node | None = None) -> Node:
-    """The node of an indexing."""
-    parts = [part for clause in clauses for part in (clause.members, *clause.pins)]
+    """Return the node of an indexing."""
+    parts = [part for clause in clauses for part in (clause.members, *clause.slice_values)]
     dummies = tuple(dummy for clause in clauses for dummy in clause.dummies)
     detail = Indexing(tuple(clauses), condition, dummies)
     return Node("indexing", at, (*parts, condition) if condition else tuple(parts), detail, len(dummies))
 
 
 def unnamed_clause(members: Node) -> Clause:
-    """The clause of a set that stands in an indexing without dummy indices, as in `{S}`."""
+    """Return the clause for a set that appears in an indexing without dummy indices, as in `{S}`."""
     return Clause(members, tuple(Dummy("") for _ in range(members.dimension or 1)))

@@ -1,1 +1,1 @@
-"""From the declarations and their data to a Pyomo model."""
+"""Builds a Pyomo model from the declarations and their data."""

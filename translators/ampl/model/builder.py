@@ -1,4 +1,4 @@
-"""The Pyomo model of the current problem, in the file's own names."""
+"""Builds the Pyomo model of the current problem, with the names that the file uses."""
 
 import math
 from contextlib import nullcontext, suppress
@@ -16,11 +16,11 @@ from nsmodel.translators.algebra.nodes import between, relation
 from nsmodel.translators.ampl.data.entities import Constraint, Entity, Objective, Parameter, Set, Variable
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
 from nsmodel.translators.ampl.data.evaluation.lookup import Unwinder
-from nsmodel.translators.ampl.data.evaluation.workload import every_member, refuse_too_much
+from nsmodel.translators.ampl.data.evaluation.workload import check_workload, every_member
 from nsmodel.translators.ampl.data.tree import Node
-from nsmodel.translators.ampl.data.values import Env, Invalid, Key, as_member, as_text, subscripted
+from nsmodel.translators.ampl.data.values import Env, InvalidValue, Key, as_member, as_text, subscripted
 from nsmodel.translators.ampl.model import pairs
-from nsmodel.translators.ampl.model.mutability import editable_parameters, is_traceable
+from nsmodel.translators.ampl.model.mutability import has_symbolic_definition, mutable_parameters
 from nsmodel.translators.ampl.model.terms import Terms
 from nsmodel.translators.text import Position
 
@@ -28,29 +28,30 @@ _SUFFIXES = ("dual", "rc")
 
 
 def _index(key: Key) -> Any:
-    """A key as Pyomo writes an index."""
+    """Return the Pyomo index for a key."""
     return None if not key else as_member(key[0]) if len(key) == 1 else tuple(map(as_member, key))
 
 
 def build(evaluator: Evaluator, name: str, used: set[Entity], editable: bool) -> "Builder":
     """Build the model of the current problem. `used` are the entities that its variables and rows need.
 
-    If `editable`, parameters stay Params, and whatever is declared is in the model, even if it is dropped. Otherwise
-    the data are folded into numbers, which is faster.
+    If `editable` is true, parameters become Params, and dropped rows are included but deactivated. Otherwise the data
+    are folded into numbers, which is faster.
     """
     space, steps = evaluator.space, evaluator.sets.steps
     if not editable:
         return Builder(evaluator, name, None)
-    built = Builder(evaluator, name, mutable := editable_parameters(space, used))
-    # A term that was left out for its zero coefficient would not come back if the user changed that coefficient.
-    if built.must_stay_zero and (fewer := editable_parameters(space, used, built.must_stay_zero)) != mutable:
+    built = Builder(evaluator, name, mutable := mutable_parameters(space, used))
+    # A term that was left out for its zero coefficient would not return if the user changed that coefficient. So the
+    # model is built again, with the parameters of such coefficients immutable.
+    if built.must_stay_zero and (fewer := mutable_parameters(space, used, built.must_stay_zero)) != mutable:
         evaluator.sets.steps = steps
         return Builder(evaluator, name, fewer)
     return built
 
 
 class Builder:
-    """Builds `model` as it is constructed. `mutable` are the Params that can change, or None to have no Params."""
+    """Builds `model` in its constructor. `mutable` has the mutable parameters, or is None to build no Params."""
 
     def __init__(self, evaluator: Evaluator, name: str, mutable: set[Entity] | None) -> None:
         self._evaluator, self._space, self._lookup = evaluator, evaluator.space, evaluator.lookup
@@ -63,21 +64,21 @@ class Builder:
         self._formulas = {
             each
             for each in self._mutable
-            if each.definition and is_traceable(each) and self._terms.follows_data(each.definition)
+            if each.definition and has_symbolic_definition(each) and self._terms.has_mutable_parameter(each.definition)
         }
         self._components: dict[Entity, Any] = {}
         self._pairs: list[pairs.Pair] = []
         self._equations: list[Any] = []
         self._inequalities: list[Any] = []
-        self._pinned: list[Any] = []
+        self._with_equal_bounds: list[Any] = []
         self.model = pyo.ConcreteModel(name=name)
         self.members: dict[Entity, dict[Key, Any]] = {entity: {} for entity in self._space.entities.values()}
-        """What stands in Pyomo for each member of each entity."""
+        """The Pyomo object for each member of each entity."""
         self.limits: dict[int, tuple[float, float]] = {}
         """The bounds of each Var that is not fixed, by its id."""
         self.objective: Any = None
         self.chosen: tuple[Objective, Key] | None = None
-        """The member that the active objective stands for."""
+        """The entity and key of the active objective."""
         with PauseGC():
             self._build()
 
@@ -104,13 +105,13 @@ class Builder:
         has_objective = self.objective is not None and not is_fixed(self.objective.expr)
         if not has_objective:
             for inequality in self._inequalities:
-                self._take_as_bounds(inequality)
-        pairs.square_up(self._pairs, self._equations, self._pinned, has_objective)
+                self._tighten_bounds(inequality)
+        pairs.make_square(self._pairs, self._equations, self._with_equal_bounds, has_objective)
 
     def _add(self, entity: Entity, kind: Any, **keywords: Any) -> Any:
-        """Add an empty component of this kind for the entity."""
+        """Add an empty component of this kind for the entity, and return it."""
         name = entity.name
-        # Pyomo keeps names such as `index` and `load` for itself.
+        # Pyomo reserves names such as `index` and `load`.
         while hasattr(self.model, name) or (name != entity.name and name in self._space.entities):
             name += "_"
         try:
@@ -137,8 +138,8 @@ class Builder:
         return pyo.Set(initialize=list(map(_index, self._evaluator.sets.finite(node, {}))), dimen=dimension)
 
     def _add_set(self, entity: Set) -> None:
-        """A set that has no data, or too many members, is left out: using it is what raises the error."""
-        with suppress(ReadError, Invalid):
+        """Add a set, unless it has no data or too many members. In those cases, only using it raises an error."""
+        with suppress(ReadError, InvalidValue):
             contents = {}
             for key, _ in self._lookup.members(entity):
                 contents[_index(key)] = list(map(_index, self._lookup.get(entity, key, entity.at)))
@@ -160,7 +161,7 @@ class Builder:
         with suppress(ReadError):
             is_computed = not keywords and (entity.definition or entity.default or default is not None)
             if entity.definition:
-                refuse_too_much(self._evaluator, [every_member(entity)], {})
+                check_workload(self._evaluator, [every_member(entity)], {})
             for key in [key for key, _ in self._lookup.members(entity)] if is_computed else list(entity.given):
                 with suppress(ReadError):
                     values[_index(key)] = as_member(self._lookup.get(entity, key, entity.at))
@@ -174,7 +175,11 @@ class Builder:
         return self._unwind(entity, key, at) if member is None else member
 
     def _make_member(self, entity: Entity, key: Key, at: Position) -> Any:
-        """Variables are all made beforehand. Formulas are made as they are needed, as the others may lack data."""
+        """Return the Pyomo object for a parameter's or a definition's member.
+
+        Variables are all created beforehand. Definitions are built only when they are needed, since the unused ones may
+        lack data.
+        """
         if isinstance(entity, Parameter):
             self._lookup.get(entity, key, at)
         if isinstance(entity, Parameter) and entity not in self._formulas:
@@ -204,18 +209,18 @@ class Builder:
             level = self._lookup.get(entity, key, entity.at)
             lower, upper = self._evaluator.suffixes.bounds(entity, env)
             if not (lower <= upper and lower < math.inf and upper > -math.inf) or math.isinf(level):
-                fault = (
+                reason = (
                     "starts at infinity"
                     if math.isinf(level)
                     else f"has the bounds {as_text(lower)} and {as_text(upper)}"
                 )
-                raise entity.at.error(f"{subscripted(entity.name, key)} {fault}.")
+                raise entity.at.error(f"{subscripted(entity.name, key)} {reason}.")
             variable.set_value(level, skip_validation=True)
             if entity.restrictions or entity.flags:
                 variable.bounds = self._bound(entity, ">=", env), self._bound(entity, "<=", env)
             if is_discrete and not entity.suffixes.get(("relax", key)):
                 variable.domain = pyo.Binary if "binary" in entity.flags else pyo.Integers
-            if not space.problem.holds(entity, key):
+            if not space.problem.includes(entity, key):
                 variable.fix()
                 if not lower <= level <= upper and space.number("project_fixed_vars") != 0:
                     space.warn(entity.at, f"{entity.name} is fixed outside its bounds, and is moved to the nearer one.")
@@ -223,7 +228,7 @@ class Builder:
                 continue
             self.limits[id(variable)] = lower, upper
             if lower == upper:
-                self._pinned.append(variable)
+                self._with_equal_bounds.append(variable)
 
     def _bound(self, entity: Variable, sign: str, env: Env) -> Any:
         terms = [self._terms.term(node, env) for word, node in entity.restrictions if word == sign]
@@ -232,8 +237,8 @@ class Builder:
         bound = extremum("max" if sign == ">=" else "min", terms)
         return None if is_number(bound) and math.isinf(bound) else bound
 
-    def _take_as_bounds(self, inequality: Any) -> None:
-        """Make an inequality on one variable a bound too, as AMPL's presolve does. The solver stays within bounds."""
+    def _tighten_bounds(self, inequality: Any) -> None:
+        """Also make an inequality on one variable a bound, as AMPL's presolve does, so that iterates satisfy it."""
         lower, variable, upper = pairs.limits(inequality)
         if id(variable) not in self.limits or not variable.is_continuous():
             return
@@ -247,19 +252,19 @@ class Builder:
         if new[1] < old[1]:
             variable.upper = upper if variable.upper is None else extremum("min", [variable.upper, upper])
         if new[0] == new[1]:
-            self._pinned.append(variable)
+            self._with_equal_bounds.append(variable)
 
     def _add_rows(self, entity: Constraint | Objective) -> None:
         kind = (
             pyo.Objective if isinstance(entity, Objective) else (pyo.Constraint, Complementarity)[len(entity.sides) - 1]
         )
         problem = self._space.problem
-        is_wanted = problem.may_hold(entity)
-        # AMPL does not generate a dropped row, so it is no error if that lacks data.
+        is_wanted = problem.may_include(entity)
+        # AMPL does not generate a dropped row, so missing data in one are not an error.
         with nullcontext() if is_wanted else suppress(ReadError):
             for key, env in self._lookup.members(entity) if is_wanted or self._is_editable else ():
-                # Of several objectives, a solver takes the first.
-                is_active = problem.holds(entity, key) and (kind is not pyo.Objective or self.objective is None)
+                # If there are several objectives, a solver uses the first.
+                is_active = problem.includes(entity, key) and (kind is not pyo.Objective or self.objective is None)
                 if is_active or self._is_editable:
                     with nullcontext() if is_active else suppress(ReadError):
                         self._add_row(entity, kind, key, env, is_active)
@@ -295,7 +300,7 @@ class Builder:
             row.deactivate()
 
     def _side(self, node: Node, env: Env, has_dual: bool) -> Any:
-        """A constraint, or one operand of `complements`, as a Pyomo relation or expression."""
+        """Return a constraint, or one operand of `complements`, as a Pyomo relation or expression."""
         if node.kind != "compare":
             return self._terms.term(node, env)
         terms, sign = [self._terms.term(operand, env) for operand in node.args], node.detail[0]
@@ -303,6 +308,6 @@ class Builder:
             return between(*(terms if sign == "<=" else terms[::-1]))
         left, right = terms if sign == "=" else self._terms.without_infinite_terms(node, env) or terms
         if has_dual and node.args[1].varies and not (is_number(left) and math.isinf(left)):
-            # AMPL's dual belongs to a constant on the right.
+            # AMPL's sign of the dual assumes that the right-hand side is a constant.
             left, right = total([left, -right]), 0.0
         return relation(left, sign, right)

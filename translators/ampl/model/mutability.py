@@ -1,11 +1,11 @@
-"""Which parameters can be mutable in Pyomo: those whose change there does what it would do in AMPL.
+"""Decides which parameters can be mutable in Pyomo: those for which a change has the same effect as in AMPL.
 
-A parameter that shapes the model, through a set, a subscript or a condition, cannot.
+A parameter that determines the model's structure, through a set, a subscript or a condition, cannot be mutable.
 """
 
 from collections.abc import Iterable
 
-from nsmodel.translators.ampl.data.entities import Constraint, Entity, Parameter, Set, Variable, mentioned
+from nsmodel.translators.ampl.data.entities import Constraint, Entity, Parameter, Set, Variable, referenced_entities
 from nsmodel.translators.ampl.data.functions import SMOOTH, UNREPEATABLE
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.workspace import Workspace
@@ -14,7 +14,7 @@ SYMBOLIC_FUNCTIONS = frozenset((*SMOOTH, "^", "abs", "ceil", "floor", "min", "ma
 
 
 def symbolic_parts(node: Node) -> tuple[Node, ...]:
-    """The arguments that become Pyomo expressions. The others are evaluated as the model is built."""
+    """Return the arguments that become Pyomo expressions. The others are evaluated while the model is built."""
     kind = node.kind
     if kind in ("sum", "product") or (kind == "call" and node.detail in SYMBOLIC_FUNCTIONS):
         return node.args
@@ -28,68 +28,68 @@ def symbolic_parts(node: Node) -> tuple[Node, ...]:
 
 
 def used_entities(space: Workspace) -> set[Entity]:
-    """The model's variables and rows, and everything that they need."""
+    """Return the model's variables and rows, and every entity that they depend on."""
     used: set[Entity] = set()
     waiting = [each for each in space.entities.values() if not isinstance(each, Set | Parameter)]
     while waiting:
         entity = waiting.pop()
         if entity not in used:
             used.add(entity)
-            waiting += mentioned(*entity.parts())
+            waiting += referenced_entities(*entity.parts())
     return used
 
 
-def is_traceable(parameter: Entity) -> bool:
-    """Whether its definition can stand in the rows as a formula: random and recursive ones stand as their values."""
+def has_symbolic_definition(parameter: Entity) -> bool:
+    """Return whether the rows can contain the parameter's formula. A random or recursive one enters as its value."""
     return parameter.definition is not None and not any(
         node.detail is parameter or (node.kind == "call" and node.detail in UNREPEATABLE)
         for node in parameter.definition.walk()
     )
 
 
-def editable_parameters(space: Workspace, used: set[Entity], fixed: Iterable[Node] = ()) -> set[Entity]:
-    """The parameters that can be mutable, given that the `fixed` expressions must not change."""
-    shaping = list(mentioned(*fixed))
+def mutable_parameters(space: Workspace, used: set[Entity], fixed: Iterable[Node] = ()) -> set[Entity]:
+    """Return the parameters that can be mutable, given that the `fixed` expressions must not change."""
+    structural = list(referenced_entities(*fixed))
     for entity in used:
         formulas = _formulas(entity)
-        settled = [entity.indexing] if formulas or not entity.definition else [entity.indexing, entity.definition]
+        evaluated = [entity.indexing] if formulas or not entity.definition else [entity.indexing, entity.definition]
         if isinstance(entity, Variable):
-            settled += [part for over, row, _ in entity.columns for part in (over, *row.args)]
+            evaluated += [part for over, row, _ in entity.columns for part in (over, *row.args)]
         while formulas:
             node = formulas.pop()
             parts = symbolic_parts(node)
             formulas += parts
             if len(parts) < len(node.args) and node.kind != "suffix":
-                settled += set(node.args) - set(parts)
-        shaping += mentioned(*filter(None, settled))
-    frozen = _with_their_inputs(shaping)
+                evaluated += set(node.args) - set(parts)
+        structural += referenced_entities(*filter(None, evaluated))
+    immutable = _with_their_inputs(structural)
     return {
         parameter
         for parameter in space.each(Parameter)
-        if parameter not in frozen
+        if parameter not in immutable
         and "symbolic" not in parameter.flags
         and (parameter in used or not parameter.definition)
     }
 
 
 def _formulas(entity: Entity) -> list[Node]:
-    """The parts of a declaration that become Pyomo expressions."""
+    """Return the parts of a declaration that become Pyomo expressions."""
     if isinstance(entity, Constraint):
         return [part for side in entity.sides for part in (side.args if side.kind == "compare" else (side,))]
     if isinstance(entity, Variable) and not entity.definition:
         return [node for _, node in entity.restrictions] + [column.coefficient for column in entity.columns]
-    if isinstance(entity, Set) or (isinstance(entity, Parameter) and not is_traceable(entity)):
+    if isinstance(entity, Set) or (isinstance(entity, Parameter) and not has_symbolic_definition(entity)):
         return []
     return [entity.definition] if entity.definition and "symbolic" not in entity.flags else []
 
 
 def _with_their_inputs(entities: Iterable[Entity]) -> set[Entity]:
-    """The sets and parameters among these, and all that their definitions need."""
+    """Return the sets and parameters among the entities, and all those that their definitions depend on."""
     found: set[Entity] = set()
     waiting = list(entities)
     while waiting:
         entity = waiting.pop()
         if entity not in found and isinstance(entity, Set | Parameter):
             found.add(entity)
-            waiting += mentioned(entity.definition) if entity.definition else ()
+            waiting += referenced_entities(entity.definition) if entity.definition else ()
     return found

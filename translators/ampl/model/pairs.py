@@ -1,7 +1,7 @@
-"""Keep AMPL's meaning of `complements` where Pyomo's reading of the same pair is looser.
+"""Keeps AMPL's meaning of `complements` where Pyomo's meaning of the same pair is weaker.
 
-A Pyomo pair whose variable is fixed is dropped, and one whose variable has tighter bounds of its own takes those. In
-AMPL the pair must hold as written in both cases, so such a pair gets constraints on its own block that say so.
+In Pyomo, a pair whose variable is fixed is dropped, and a pair whose variable has tighter bounds of its own uses those
+bounds. In AMPL the pair must hold as written in both cases, so such a pair gets extra constraints on its block.
 """
 
 import math
@@ -17,23 +17,23 @@ from nsmodel.translators.algebra.nodes import relation
 
 _RELATIONS = (EqualityExpression, InequalityExpression, RangedExpression)
 _ROUNDING = 1e-12
-"""By how much a row of numbers alone may fail, from the rounding of its data."""
+"""The violation that is accepted in a row of numbers alone, to allow for rounding in its data."""
 
 
 class Pair(NamedTuple):
     block: Any
     sides: tuple[Any, Any]
-    """Two inequalities; or a range or an equality, then an expression."""
+    """Either two inequalities, or a range or equality followed by an expression."""
 
 
 def pair(block: Any, one: Any, other: Any) -> Pair:
-    """Give a Complementarity its two sides."""
+    """Set the two sides of a Complementarity, and return it as a `Pair`."""
     block.set_value((one, other))
     return Pair(block, (one, other) if isinstance(one, _RELATIONS) else (other, one))
 
 
 def always_holds(sides: list[Any]) -> bool:
-    """Whether a constraint or pair is between numbers alone, and true. A false one stays, for the solver to report."""
+    """Return whether a constraint or pair has only numbers, and is true. The solver reports a false one."""
     if not all(is_number(operand) for side in sides for operand in _operands(side)):
         return False
     ordered = sides if isinstance(sides[0], _RELATIONS) else sides[::-1]
@@ -42,8 +42,11 @@ def always_holds(sides: list[Any]) -> bool:
     return all(small <= large + _ROUNDING for small, large in pairwise(sides[0].args))
 
 
-def square_up(pairs: list[Pair], equations: list[Any], pinned: list[Any], has_objective: bool) -> None:
-    """Do what AMPL's presolve does to a square system. `pinned` are the variables whose bounds are equal."""
+def make_square(pairs: list[Pair], equations: list[Any], pinned: list[Any], has_objective: bool) -> None:
+    """Fix variables and add constraints so that the system is square and means what it does after AMPL's presolve.
+
+    `pinned` are the variables whose lower and upper bounds are equal.
+    """
     paired = {id(operand) for each in pairs for side in each.sides for operand in _operands(side)}
     pinned_in_pairs = [variable for variable in pinned if id(variable) in paired]
     pinned = [variable for variable in pinned if id(variable) not in paired]
@@ -51,7 +54,7 @@ def square_up(pairs: list[Pair], equations: list[Any], pinned: list[Any], has_ob
     def spare() -> int:
         return 0 if has_objective else _spare_unknowns(pairs, equations, pinned)
 
-    # `p = 1` beside a pair for every price is one condition too many, until it is read as fixing p.
+    # With a pair for every price, the equation `p = 1` is one condition too many, unless it is read as fixing p.
     numeraires = [
         (variable, level)
         for each in equations
@@ -65,22 +68,22 @@ def square_up(pairs: list[Pair], equations: list[Any], pinned: list[Any], has_ob
     for variable in pinned_in_pairs if pinned_in_pairs and spare() > 0 else ():
         variable.fix(variable.lb, skip_validation=True)
     for each in pairs:
-        if _may_be_loosened(each):
+        if _is_weaker_in_pyomo(each):
             residual = _residual(each)
             each.block.holds = Constraint(["above", "below"])
             each.block.holds["above"] = relation(residual, ">=", 0.0)
             each.block.holds["below"] = relation(residual, "<=", 0.0)
-    lost = [(each, row) for each in pairs if _is_dropped(each) and (row := _equation(each)) is not None]
-    count = spare() if lost or (pinned and equations) else 0
+    dropped = [(each, row) for each in pairs if _is_dropped(each) and (row := _equation(each)) is not None]
+    count = spare() if dropped or (pinned and equations) else 0
     # With a redundant equation, as by Walras' law, the system is square only while the numeraire counts as an unknown.
     for variable in pinned if count >= 0 else ():
         variable.fix(variable.lb, skip_validation=True)
-    for each, row in lost[: max(count, 0)]:
+    for each, row in dropped[: max(count, 0)]:
         each.block.equation = Constraint(expr=relation(row, "=", 0.0))
 
 
 def _spare_unknowns(pairs: list[Pair], equations: list[Any], pinned: list[Any]) -> int:
-    """How many more unknowns than conditions the solver would find, with the pinned variables fixed."""
+    """Return the number of unknowns minus the number of conditions, if the `pinned` variables were fixed."""
     rows = [side for each in pairs for side in each.sides[: 1 if _is_equation(each) else 2]]
     ignored = set(map(id, pinned))
     conditions = sum(not _is_dropped(each) for each in pairs)
@@ -104,27 +107,27 @@ def _is_equation(each: Pair) -> bool:
     return isinstance(each.sides[0], EqualityExpression)
 
 
-def _is_settled(side: Any) -> bool:
-    """Whether it only bounds a fixed variable."""
+def _bounds_a_fixed_variable(side: Any) -> bool:
+    """Return whether the side only compares a fixed variable with constants."""
     operands = _operands(side)
     return any(map(_is_fixed, operands)) and all(_is_fixed(term) or is_constant(term) for term in operands)
 
 
 def _bounds_a_free_variable(side: Any) -> bool:
-    open_ones = [term for term in _operands(side) if not (_is_fixed(term) or is_constant(term))]
-    return len(open_ones) == 1 and _is_variable(open_ones[0])
+    varying = [term for term in _operands(side) if not (_is_fixed(term) or is_constant(term))]
+    return len(varying) == 1 and _is_variable(varying[0])
 
 
 def _is_dropped(each: Pair) -> bool:
-    """Whether the solver will leave the pair out, because its variable is fixed."""
+    """Return whether the solver will leave the pair out, because its variable is fixed."""
     one, other = each.sides
     if isinstance(one, InequalityExpression):
-        return any(map(_is_settled, each.sides)) and not any(map(_bounds_a_free_variable, each.sides))
-    return _is_settled(other if _is_equation(each) else one)
+        return any(map(_bounds_a_fixed_variable, each.sides)) and not any(map(_bounds_a_free_variable, each.sides))
+    return _bounds_a_fixed_variable(other if _is_equation(each) else one)
 
 
 def limits(side: Any) -> tuple[Any, Any, Any]:
-    """An inequality or a range as lower <= body <= upper."""
+    """Return an inequality or a range as the three parts of lower <= body <= upper."""
     if isinstance(side, RangedExpression):
         return side.args
     small, large = side.args
@@ -133,8 +136,8 @@ def limits(side: Any) -> tuple[Any, Any, Any]:
     return (-math.inf, small, large) if is_constant(large) or _is_fixed(large) else (0.0, large - small, math.inf)
 
 
-def _may_be_loosened(each: Pair) -> bool:
-    """Whether Pyomo's reading of the pair could accept a point that AMPL's does not."""
+def _is_weaker_in_pyomo(each: Pair) -> bool:
+    """Return whether Pyomo's meaning of the pair could accept a point that AMPL's does not."""
     if _is_equation(each):
         return _is_dropped(each)
     for side in each.sides:
@@ -143,7 +146,8 @@ def _may_be_loosened(each: Pair) -> bool:
             if _is_fixed(body):
                 return True
             if _is_variable(body) and (body.has_lb() or body.has_ub()):
-                # Opposite a single inequality, a bound that binds breaks the other inequality, which the solver checks.
+                # If a single inequality's variable stops at a bound on its other side, the pair's other inequality is
+                # violated, and the solver checks that.
                 both, (own_lower, own_upper) = isinstance(side, RangedExpression), body.bounds
                 lower, upper = value(lower), value(upper)
                 if own_lower is not None and own_lower > lower and (both or lower > -math.inf):
@@ -154,13 +158,15 @@ def _may_be_loosened(each: Pair) -> bool:
 
 
 def _slack(small: Any, large: Any) -> Any:
-    """By how much `small <= large` holds."""
-    endless = (is_constant(small) and value(small) == -math.inf) or (is_constant(large) and value(large) == math.inf)
-    return math.inf if endless else large - small
+    """Return the slack of `small <= large`."""
+    is_infinite = (is_constant(small) and value(small) == -math.inf) or (
+        is_constant(large) and value(large) == math.inf
+    )
+    return math.inf if is_infinite else large - small
 
 
 def _residual(each: Pair) -> Any:
-    """Zero exactly where the pair holds."""
+    """Return an expression that is zero exactly where the pair holds."""
     one, other = each.sides
     if _is_equation(each):
         return one.args[0] - one.args[1]
@@ -171,14 +177,18 @@ def _residual(each: Pair) -> Any:
 
 
 def _equation(each: Pair) -> Any:
-    """What must be zero because the variable is fixed away from its limits, if it is."""
+    """Return the expression that must be zero because the pair's variable is fixed inside its limits, or None."""
     one, other = each.sides
     if _is_equation(each):
         return _residual(each)
     if isinstance(one, RangedExpression):
         return other if value(one.args[0]) < value(one.args[1]) < value(one.args[2]) else None
-    settled, row = (one, other) if _is_settled(one) else (other, one)
-    return _slack(*row.args) if value(settled.args[0]) < value(settled.args[1]) and not _is_settled(row) else None
+    fixed_side, row = (one, other) if _bounds_a_fixed_variable(one) else (other, one)
+    return (
+        _slack(*row.args)
+        if value(fixed_side.args[0]) < value(fixed_side.args[1]) and not _bounds_a_fixed_variable(row)
+        else None
+    )
 
 
 def _unknowns(expressions: Iterable[Any]) -> set[int]:

@@ -1,4 +1,4 @@
-"""From an expression's tree to a Pyomo expression. Whatever is constant becomes a number, and zero terms vanish."""
+"""Converts a syntax tree to a Pyomo expression. Constant parts become numbers, and terms with a zero factor vanish."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -32,21 +32,21 @@ class Terms:
     def __init__(
         self, evaluator: Evaluator, editable: set[Entity], component: Callable[[Entity, Key, Position], Any]
     ) -> None:
-        """`component` gives what stands in Pyomo for one member of an entity."""
+        """`component` returns the Pyomo object for one member of an entity."""
         self._evaluator, self._editable, self._component = evaluator, editable, component
-        self._is_editable: dict[Node, bool] = {}
-        self._is_partial: dict[Node, bool] = {}
+        self._has_mutable: dict[Node, bool] = {}
+        self._can_be_undefined: dict[Node, bool] = {}
         self._in_checked_data = False
         self.must_stay_zero: set[Node] = set()
         """The coefficients of terms that were left out because a subscript in them is outside its set."""
 
     def term(self, node: Node, env: Env) -> Any:
-        """The Pyomo expression of a node, or a float."""
+        """Return the Pyomo expression of a node, or a float."""
         if not node.varies:
-            if not (self._editable and self.follows_data(node)):
+            if not (self._editable and self.has_mutable_parameter(node)):
                 return float(self._evaluator.number(node, env))
             if not self._in_checked_data:
-                # Evaluated for its errors, which Pyomo would meet too late to name the line.
+                # The node is evaluated here to find its errors, since Pyomo would raise them too late to name the line.
                 self._evaluator.number(node, env)
                 self._in_checked_data = True
                 try:
@@ -64,7 +64,10 @@ class Terms:
         return float(term) if term.__class__ is int else term
 
     def without_infinite_terms(self, node: Node, env: Env) -> tuple[Any, Any] | None:
-        """`cap - x >= 0` with an infinite cap has no value, but `-x >= -cap` is an absent limit."""
+        """Return the sides of an inequality with its constants moved to the right, or None if no constant is infinite.
+
+        With an infinite `cap`, `cap - x >= 0` cannot be evaluated, but `-x >= -cap` is just a row without a limit.
+        """
         if not any(operand.varies and operand.kind == "sum" for operand in node.args):
             return None
         addends = [*_addends(node.args[0], 1.0), *_addends(node.args[1], -1.0)]
@@ -76,12 +79,12 @@ class Terms:
             raise self._evaluator.error(node, env, "This compares Infinity with Infinity.")
         return body, limit
 
-    def follows_data(self, node: Node) -> bool:
-        """Whether a mutable parameter stands in it."""
-        known = self._is_editable.get(node)
+    def has_mutable_parameter(self, node: Node) -> bool:
+        """Return whether the node's Pyomo expression contains a mutable parameter."""
+        known = self._has_mutable.get(node)
         if known is None:
             own = node.kind == "reference" and node.detail in self._editable
-            known = self._is_editable[node] = own or any(map(self.follows_data, symbolic_parts(node)))
+            known = self._has_mutable[node] = own or any(map(self.has_mutable_parameter, symbolic_parts(node)))
         return known
 
     def _reference(self, node: Node, env: Env) -> Any:
@@ -104,9 +107,9 @@ class Terms:
                 return 0.0
             if sign == "*":
                 product = times(product, factor)
-                if node.varies and self._is_zero_for_now(operand, factor, env) and self._may_be_undefined(node):
+                if node.varies and self._is_currently_zero(operand, factor, env) and self._may_be_undefined(node):
                     switches.append(factor)
-            elif (is_number(factor) and factor == 0) or self._is_zero_for_now(operand, factor, env):
+            elif (is_number(factor) and factor == 0) or self._is_currently_zero(operand, factor, env):
                 raise self._evaluator.error(operand, env, "Division by zero.")
             elif not is_number(product) or product:
                 product = product / factor
@@ -114,14 +117,14 @@ class Terms:
             product = product if is_number(product) else if_zero(switch, 0.0, product)
         return product
 
-    def _is_zero_for_now(self, node: Node, term: Any, env: Env) -> bool:
-        """AMPL drops a term such as `a * log(x)` when a is 0. A mutable `a` must switch it off instead."""
+    def _is_currently_zero(self, node: Node, term: Any, env: Env) -> bool:
+        """Return whether the term is an expression in mutable parameters whose current value is zero."""
         return not node.varies and not is_number(term) and self._evaluator.number(node, env) == 0
 
     def _may_be_undefined(self, node: Node) -> bool:
-        """Whether the node could be undefined at some levels: it has a function, a formula or a division in it."""
-        if node not in self._is_partial:
-            self._is_partial[node] = any(
+        """Return whether the node applies a function or a division to variables, or contains a defined variable."""
+        if node not in self._can_be_undefined:
+            self._can_be_undefined[node] = any(
                 part.kind == "call"
                 or (part.kind == "reference" and part.detail.definition is not None)
                 or (
@@ -131,7 +134,7 @@ class Terms:
                 for part in node.walk()
                 if part.varies
             )
-        return self._is_partial[node]
+        return self._can_be_undefined[node]
 
     def _iterated(self, node: Node, env: Env) -> Any:
         (over, operand), name = node.args, node.detail
@@ -146,7 +149,7 @@ class Terms:
         name = node.detail
         if name not in SYMBOLIC_FUNCTIONS:
             raise node.at.error(f"{name} is not supported on variables.")
-        terms = [self.term(argument, env) for argument in self._evaluator.spread(node.args, env)]
+        terms = [self.term(argument, env) for argument in self._evaluator.expand_arguments(node.args, env)]
         if all(map(is_number, terms)):
             return float(FUNCTIONS[name].apply(*terms))
         if name in ("min", "max"):
@@ -160,7 +163,7 @@ class Terms:
             return atan2(left, right)
         if is_number(right) and right in (0, 1):
             return left if right else 1.0
-        if node.varies and self._is_zero_for_now(node.args[1], right, env):
+        if node.varies and self._is_currently_zero(node.args[1], right, env):
             return if_zero(right, 1.0, left**right)
         return left**right
 
@@ -179,7 +182,7 @@ class Terms:
         return term
 
     def _condition(self, node: Node, env: Env) -> Any:
-        """A bool, or a Pyomo relation if it depends on variables."""
+        """Return the condition as a bool, or as a Pyomo relation if it depends on variables."""
         if not node.varies:
             return bool(self._evaluator.number(node, env))
         if node.kind == "not":
@@ -197,12 +200,12 @@ class Terms:
         return _joined(True, map(nodes.relation, terms, node.detail, terms[1:]))
 
     def _truth(self, node: Node, env: Env) -> Any:
-        """A condition as the number 1 or 0."""
+        """Return the condition as a term whose value is 1 or 0."""
         condition = self._condition(node, env)
         return float(condition) if isinstance(condition, bool) else nodes.indicator(condition)
 
     def _piecewise(self, node: Node, env: Env) -> Any:
-        (slope, changes), x = self._evaluator.hinges(node, env), self.term(node.args[2], env)
+        (slope, changes), x = self._evaluator.slope_changes(node, env), self.term(node.args[2], env)
         return piecewise_linear(x, float(slope), [(float(point), float(change)) for point, change in changes])
 
     def _to_come(self, node: Node, env: Env) -> Any:
@@ -213,7 +216,7 @@ class Terms:
 
 
 def _addends(node: Node, sign: float) -> Iterator[tuple[float, Node]]:
-    """The terms of a nest of sums, each with its sign."""
+    """Yield the terms of nested sums, each with its sign."""
     if node.kind != "sum" or not node.varies:
         yield sign, node
         return
@@ -222,16 +225,16 @@ def _addends(node: Node, sign: float) -> Iterator[tuple[float, Node]]:
 
 
 def _joined(needs_all: bool, conditions: Iterable[Any]) -> Any:
-    """The `and` or the `or` of conditions, of which some may be known already."""
-    open_ones = []
+    """Return the `and` (if `needs_all`) or the `or` of the conditions, of which some may be bools."""
+    undecided = []
     for condition in conditions:
         if condition is (not needs_all):
             return condition
         if condition is not needs_all:
-            open_ones.append(condition)
-    if len(open_ones) <= 1:
-        return open_ones[0] if open_ones else needs_all
-    return (nodes.logical_and if needs_all else nodes.logical_or)(*open_ones)
+            undecided.append(condition)
+    if len(undecided) <= 1:
+        return undecided[0] if undecided else needs_all
+    return (nodes.logical_and if needs_all else nodes.logical_or)(*undecided)
 
 
 _KINDS: dict[str, Callable[[Terms, Node, Env], Any]] = {

@@ -1,1 +1,1 @@
-"""Carries out the commands of a script."""
+"""Executes the commands of a script."""

@@ -1,9 +1,17 @@
-"""The commands that change data and the current problem: `let`, `fix`, `drop`, `reset` and their kin."""
+"""The commands that change data and the current problem, such as `let`, `fix`, `drop` and `reset`."""
 
 from typing import Any
 
 from nsmodel.core.errors import listing
-from nsmodel.translators.ampl.data.entities import Constraint, Entity, Generic, Objective, Set, Variable, mentioned
+from nsmodel.translators.ampl.data.entities import (
+    Constraint,
+    Entity,
+    Generic,
+    Objective,
+    Set,
+    Variable,
+    referenced_entities,
+)
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
 from nsmodel.translators.ampl.data.evaluation.suffixes import Place
 from nsmodel.translators.ampl.data.tree import Node
@@ -14,14 +22,15 @@ from nsmodel.translators.text import Position
 
 
 def let(evaluator: Evaluator, command: Command, env: Env) -> None:
-    """Every value of an iterated `let` is computed before any is assigned."""
+    """Run a `let` command. If it is iterated, every value is computed before any is assigned."""
     target, node = command.args
     evaluate = evaluator.value if target.dimension is None else evaluator.sets.finite
     reference = target.args[0] if target.kind == "suffix" else target
     changes, pending = [], evaluator.lookup.pending
     for _ in evaluator.sets.each(command.over, env):
         for place in _places(evaluator, reference, env):
-            # Scripts set every start through `_var`, which also lists the defined variables.
+            # Scripts set all starting values through `_var`, which also lists the defined variables, so those are
+            # skipped.
             if not (place.entity.definition and isinstance(reference.detail, Generic)):
                 changes.append((place, value := evaluate(node, env)))
                 if command.over and target is reference:
@@ -50,7 +59,7 @@ def assign(space: Workspace, target: Node, changes: list[tuple[Place, Any]]) -> 
 
 
 def _store(entity: Entity, key: Key, value: Any, target: Node) -> bool:
-    """Returns whether the value is the one that it had."""
+    """Store one value, and return whether the member already had that value."""
     if entity.definition:
         raise target.at.error(
             f"{entity.name} is defined in the model, so it cannot be changed. Declare it with 'default'."
@@ -60,7 +69,7 @@ def _store(entity: Entity, key: Key, value: Any, target: Node) -> bool:
     old = entity.given.get(key)
     if isinstance(entity, Set):
         is_same = old is not None and old.size == value.size and (value.grew_from(old) or list(old) == list(value))
-        entity.member_places.pop(key, None)
+        entity.member_positions.pop(key, None)
     else:
         value = value if isinstance(value, str) else float(value)
         is_same = old == value
@@ -74,7 +83,7 @@ def _store(entity: Entity, key: Key, value: Any, target: Node) -> bool:
 
 
 def _places(evaluator: Evaluator, target: Node, env: Env) -> list[Place]:
-    """The members that a target stands for. A name without its subscripts stands for all."""
+    """Return the members that a target names. A name without its subscripts means all its members."""
     if target.kind != "whole":
         return [evaluator.locate(target, env)]
     entity = target.detail
@@ -85,15 +94,15 @@ def _places(evaluator: Evaluator, target: Node, env: Env) -> list[Place]:
 
 
 def select(evaluator: Evaluator, command: Command, env: Env) -> None:
-    """`fix` and `drop` take members out of the current problem; `unfix`, `restore` and `objective` put them in."""
+    """Run `fix` or `drop`, which take members out of the current problem, or `unfix`, `restore` or `objective`."""
     space, (target, value) = evaluator.space, command.args
-    problem, held = space.problem, command.kind not in ("fix", "drop")
+    problem, is_included = space.problem, command.kind not in ("fix", "drop")
     chosen = [
         (node, _places(evaluator, node, env) if command.kind == "fix" or not _is_whole(node) else [])
         for _ in evaluator.sets.each(command.over, env)
-        for node in evaluator.spread((target,) if target else _everything(space, command), env)
+        for node in evaluator.expand_arguments((target,) if target else _everything(space, command), env)
     ]
-    # Only now, as the indexing may test the levels that this changes.
+    # Values are assigned only after the members are chosen, since the indexing may test the levels that change.
     if value:
         let(evaluator, command, env)
     if command.kind == "objective":
@@ -104,11 +113,11 @@ def select(evaluator: Evaluator, command: Command, env: Env) -> None:
             if command.kind == "fix":
                 if entity.definition or not isinstance(entity, Variable):
                     raise node.at.error(f"{entity.name} is not a variable that can be fixed.")
-                # From now on the level no longer follows the data that its start was computed from.
+                # The level is stored, so that it stops following the data from which its starting value was computed.
                 entity.given[key] = evaluator.lookup.get(entity, key, node.at)
-            problem.put(entity, key, held)
+            problem.put(entity, key, is_included)
         if _is_whole(node):
-            problem.put(node.detail, None, held)
+            problem.put(node.detail, None, is_included)
     space.changed()
 
 
@@ -117,26 +126,26 @@ def _is_whole(node: Node) -> bool:
 
 
 def _everything(space: Workspace, command: Command) -> tuple[Node, ...]:
-    """What `all` stands for."""
+    """Return the targets that `all` stands for."""
     variables = [variable for variable in space.each(Variable) if not variable.definition]
     entities = variables if "fix" in command.kind else [*space.each(Constraint), *space.each(Objective)]
     return tuple(Node("whole" if each.indexing else "reference", command.at, detail=each) for each in entities)
 
 
 def choose_problem(evaluator: Evaluator, name: str, key: Key, at: Position) -> None:
-    """Make a problem the current one, and list its members at the current data."""
+    """Make a problem the current one, and list its members with the current data."""
     space = evaluator.space
-    if name not in space.plans:
+    if name not in space.declared_problems:
         raise at.error(f"The problem {name} was reset.")
-    over, items = space.plans[name]
+    over, items = space.declared_problems[name]
     env = None if len(key) != (over.dimension if over else 0) else evaluator.sets.bound(over, key) if over else {}
     if env is None:
         raise at.error(f"{subscripted(name, key)} is outside the set that it is indexed over.")
     if (name, key) not in space.problems:
-        space.problems[name, key] = space.problem.offspring(name, key)
+        space.problems[name, key] = space.problem.derive(name, key)
     problem = space.problems[name, key]
     listed: dict[Entity, set[Key] | None] = {}
-    for node in evaluator.spread(items or (), env):
+    for node in evaluator.expand_arguments(items or (), env):
         if _is_whole(node):
             listed[node.detail] = None
         for entity, member, _ in () if _is_whole(node) else _places(evaluator, node, env):
@@ -148,7 +157,7 @@ def choose_problem(evaluator: Evaluator, name: str, key: Key, at: Position) -> N
 
 
 def reset_data(space: Workspace, command: Command) -> None:
-    """`reset data` forgets the data; `update data` allows them to be given again."""
+    """Run `reset data`, which forgets the data, or `update data`, which allows them to be given again."""
     entities = command.args or list(space.entities.values())
     for entity in entities:
         if command.kind == "update data":
@@ -161,20 +170,22 @@ def reset_data(space: Workspace, command: Command) -> None:
 
 
 def delete(space: Workspace, command: Command) -> None:
-    """`delete` refuses an entity that another uses; `purge` deletes its users too."""
-    doomed: dict[Entity, None] = {}
+    """Run `delete`, which refuses an entity that another one uses, or `purge`, which deletes those users too."""
+    deleted: dict[Entity, None] = {}
     pending = list(command.args)
     while pending:
         entity = pending.pop()
-        if entity not in doomed:
-            doomed[entity] = None
+        if entity not in deleted:
+            deleted[entity] = None
             users = [other for other in entity.dependents if other not in command.args]
             if users and command.kind == "delete":
                 raise command.at.error(f"{entity.name} is used by {listing([user.name for user in users])}.")
             pending += users
-    for entity in doomed:
+    for entity in deleted:
         del space.entities[entity.name]
-        for other in set(mentioned(*entity.parts())):
+        for other in set(referenced_entities(*entity.parts())):
             other.dependents.remove(entity)
-    space.checks = [check for check in space.checks if doomed.keys().isdisjoint(mentioned(*filter(None, check)))]
+    space.checks = [
+        check for check in space.checks if deleted.keys().isdisjoint(referenced_entities(*filter(None, check)))
+    ]
     space.changed()

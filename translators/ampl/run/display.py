@@ -1,4 +1,4 @@
-"""The `display` command. Its lists and tables are laid out as AMPL's data are."""
+"""The `display` command. Its lists and tables have the layout of AMPL's data statements."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -22,10 +22,10 @@ from nsmodel.translators.ampl.data.values import (
 from nsmodel.translators.ampl.data.workspace import DEFAULT_OPTIONS, Workspace
 from nsmodel.translators.ampl.syntax.commands import Item
 
-_MOST_PLACES = 300
+_MAX_PLACES = 300
 """Rounding to more decimal places than this could overflow."""
 _CELLS_PER_VALUE = 4
-"""A table that would be sparser than this is shown as a list."""
+"""A table with more cells than this for each value is shown as a list instead."""
 
 
 class _Column(NamedTuple):
@@ -34,20 +34,20 @@ class _Column(NamedTuple):
 
 
 def shown(space: Workspace, value: Value, command: str) -> str:
-    """The text of a value, as the options of the command `display` or `print` have it."""
+    """Return the text of a value, formatted by the options of the command, which is `display` or `print`."""
     if isinstance(value, str):
         return as_datum(value) if command == "display" else value
     if command == "display" and abs(value) < (space.number("display_eps") or 0):
         value = 0
     places = space.number(f"{command}_round")
-    if places is not None and abs(value) < 10.0**_MOST_PLACES:
-        places = int(max(min(places, _MOST_PLACES), -_MOST_PLACES))
+    if places is not None and abs(value) < 10.0**_MAX_PLACES:
+        places = int(max(min(places, _MAX_PLACES), -_MAX_PLACES))
         return f"{round(value, places) + 0.0:.{max(places, 0)}f}"
     return as_text(value, int(max(min(space.number(f"{command}_precision") or 0, FLOAT_DIGITS), 0)))
 
 
 def display(evaluator: Evaluator, items: Iterable[Item], env: Env) -> str:
-    """The text of the items: single values and sets first, then a table for each number of subscripts."""
+    """Return the text of the items: single values and sets first, then a table for each number of subscripts."""
     lines: list[str] = []
     groups: dict[int, list[_Column]] = {}
     for over, node, label in items:
@@ -103,7 +103,7 @@ def _members(evaluator: Evaluator, whole: Node, node: Node) -> Iterator[tuple[Ke
 
 
 def _set(label: str, members: Members, evaluator: Evaluator, node: Node) -> list[str]:
-    evaluator.sets.spend(members.size, node, members.size)
+    evaluator.sets.count_steps(members.size, node, members.size)
     lines = [f"set {label} :="]
     for text in map(member_text, members):
         if len(lines[-1]) + len(text) >= _width(evaluator.space):
@@ -136,7 +136,7 @@ def _table(space: Workspace, columns: list[_Column], arity: int) -> list[str]:
 
 
 def _wrapped(rows: list[list[str]], width: float) -> list[str]:
-    """A table in as many blocks of columns as the width needs."""
+    """Return the lines of a table, split into blocks of columns that fit the width."""
     widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
     lines: list[str] = []
     start = 1
@@ -151,7 +151,7 @@ def _wrapped(rows: list[list[str]], width: float) -> list[str]:
 
 
 def _aligned(rows: list[list[Any]], labels: int) -> list[str]:
-    """The rows as lines. The first `labels` columns are aligned to the left, and the others to the right."""
+    """Return the rows as lines. The first `labels` columns are aligned to the left, and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     justify = [str.ljust] * labels + [str.rjust] * (len(widths) - labels)
     cells = (zip(justify, row, widths, strict=False) for row in rows)

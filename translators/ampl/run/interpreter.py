@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
-from nsmodel.translators.ampl.data.evaluation.workload import every_member, refuse_too_much
+from nsmodel.translators.ampl.data.evaluation.workload import check_workload, every_member
 from nsmodel.translators.ampl.data.formats import sprintf
-from nsmodel.translators.ampl.data.values import Env, Invalid, as_datum, as_text, subscripted
+from nsmodel.translators.ampl.data.values import Env, InvalidValue, as_datum, as_text, subscripted
 from nsmodel.translators.ampl.data.workspace import DEFAULT_OPTIONS, Workspace
 from nsmodel.translators.ampl.run import assignment, solving
 from nsmodel.translators.ampl.run.display import display, shown
@@ -21,20 +21,23 @@ from nsmodel.translators.text import Position, Source, limits
 
 
 class Quit(Exception):
-    """The script has ended itself without an error."""
+    """The script has ended early, without an error."""
 
 
 class _Jump(Exception):
-    """Carries `break` or `continue`, and the name of its loop."""
+    """Raised by `break` and `continue`. Its arguments are the keyword and the name of the loop."""
 
 
 class _Leave(Exception):
-    """`break commands` or `break all`; carries the second word."""
+    """Raised by `break commands` and `break all`. Its argument is the second word."""
 
 
 @contextmanager
 def _bounded_depth(at: Position) -> Iterator[None]:
-    """For what the limit on nesting cannot see, such as declarations that `redeclare` has tied in a circle."""
+    """Turn a RecursionError into a ReadError.
+
+    This catches what the limit on nesting cannot detect, such as definitions that `redeclare` has made circular.
+    """
     try:
         yield
     except RecursionError:
@@ -49,16 +52,16 @@ class Interpreter:
         self._inputs: dict[str, DataReader] = {}
         self._loops = self._scripts = 0
         self._passes = {"for": 0, "repeat": 0}
-        self._forecast: set[Position] = set()
+        self._estimated: set[Position] = set()
         self.solves = 0
 
     def run(self, source: Source, in_data: bool) -> None:
-        """Run a file. Each statement is carried out before the next is read."""
+        """Run a file. Each statement is executed before the next is read."""
         statements = Statements(Scanner(source, in_data), self._space)
         while statements.scanner.kind != "end":
             with _bounded_depth(statements.scanner.here()):
                 if command := statements.statement():
-                    self._forecast = self._forecast if self._loops else set()
+                    self._estimated = self._estimated if self._loops else set()
                     self._execute(command, {})
 
     def solve(self, at: Position, label: str) -> None:
@@ -71,19 +74,20 @@ class Interpreter:
 
     def _execute(self, command: Command, env: Env) -> None:
         self._evaluator.sets.steps = 0
-        # In a loop, only a command's first pass is forecast: most are small, and would pay for it every time.
-        if command.at not in self._forecast:
-            self._forecast.add(command.at)
-            self._refuse_too_much(command, env)
+        # In a loop, a command's work is estimated only on the first pass, since repeating that would slow small
+        # commands down.
+        if command.at not in self._estimated:
+            self._estimated.add(command.at)
+            self._check_workload(command, env)
         _COMMANDS[command.kind](self, command, env)
 
-    def _refuse_too_much(self, command: Command, env: Env) -> None:
+    def _check_workload(self, command: Command, env: Env) -> None:
         if command.kind == "let":
-            refuse_too_much(self._evaluator, [(command.over, command.args[1:])], env)
+            check_workload(self._evaluator, [(command.over, command.args[1:])], env)
         elif command.kind in ("print", "printf"):
-            refuse_too_much(self._evaluator, [(command.over, command.args)], env)
+            check_workload(self._evaluator, [(command.over, command.args)], env)
         elif command.kind == "display" and not command.over:
-            refuse_too_much(
+            check_workload(
                 self._evaluator,
                 [
                     every_member(node.detail) if node.kind == "whole" else (over, [node])
@@ -106,7 +110,7 @@ class Interpreter:
                 return
 
     def _pass(self, loop: Command, env: Env) -> bool:
-        """Run the body once, and return whether the loop goes on. Nested loops share the limits."""
+        """Run the body once, and return whether the loop continues. Nested loops share the limits."""
         limit = limits.LOOP_PASSES if loop.kind == "repeat" else limits.SET_SIZE
         self._passes[loop.kind] += 1
         if self._passes[loop.kind] > limit:
@@ -193,7 +197,7 @@ class Interpreter:
         space, args = self._space, command.args
         problem = space.problems.get((args[0], self._evaluator.key(args[1], env))) if args else space.problem
         if problem:
-            problem.wholes, problem.members = {}, {}
+            problem.entities, problem.members = {}, {}
             space.changed()
 
     def _option(self, command: Command, env: Env) -> None:
@@ -224,7 +228,7 @@ class Interpreter:
     def _write(self, command: Command, env: Env, text: str) -> None:
         if name := self._file_name(command, env):
             self._space.unwritten.add(name)
-            self._space.warn(command.at, f"Scripts never write files here; what was meant for {name} is printed.")
+            self._space.warn(command.at, f"Scripts never write files here; the output for {name} is printed.")
         self._host.write(text)
 
     def _display(self, command: Command, env: Env) -> None:
@@ -234,13 +238,13 @@ class Interpreter:
     def _print(self, command: Command, env: Env) -> None:
         evaluator, space = self._evaluator, self._space
         for _ in evaluator.sets.each(command.over, env):
-            values = [evaluator.value(node, env) for node in evaluator.spread(command.args, env)]
+            values = [evaluator.value(node, env) for node in evaluator.expand_arguments(command.args, env)]
             if command.kind == "print":
                 text = space.options["print_separator"].join(shown(space, value, "print") for value in values) + "\n"
             else:
                 try:
                     text = sprintf(as_text(values[0]), values[1:]) if values else ""
-                except (Invalid, OverflowError) as error:
+                except (InvalidValue, OverflowError) as error:
                     raise command.at.error(str(error)) from None
             self._write(command, env, text)
 
@@ -249,7 +253,7 @@ class Interpreter:
         if name not in self._inputs:
             self._inputs[name] = DataReader(Scanner(self._space.open(name, command.at), True), self._space)
         for _ in evaluator.sets.each(command.over, env):
-            for node in evaluator.spread(command.args, env):
+            for node in evaluator.expand_arguments(command.args, env):
                 if node.kind != "reference":
                     raise node.at.error("Values can be read only into parameters and variables.")
                 assignment.assign(self._space, node, [(evaluator.locate(node, env), self._inputs[name].next_value())])

@@ -1,11 +1,11 @@
-"""Count the passes that nested `for` loops must make, so that too many are refused before the first."""
+"""Counts the passes that nested `for` loops must make, so that too many are refused before the first pass."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.algebra.work import LimitExceeded, WorkEstimate
-from nsmodel.translators.ampl.data.entities import Entity, mentioned
+from nsmodel.translators.ampl.data.entities import Entity, referenced_entities
 from nsmodel.translators.ampl.data.evaluation.iteration import SetEvaluator
 from nsmodel.translators.ampl.data.tree import Dummy, Node
 from nsmodel.translators.ampl.data.values import Env, Key
@@ -19,7 +19,7 @@ _PREDICTABLE = frozenset(
         *("solve", "problem", "objective", "fix", "unfix", "drop", "restore"),
     )
 )
-"""The commands that cannot cut a pass short, and of which only `let` changes a set or a parameter."""
+"""The commands that cannot end a pass early. Among them, only `let` changes a set or a parameter."""
 
 
 def check_loop_passes(sets: SetEvaluator, loop: Command, env: Env) -> None:
@@ -42,6 +42,7 @@ class _PassCounter:
         self._sets, self._assigned, self._estimate = sets, assigned, WorkEstimate(limits.SET_SIZE)
 
     def count(self, loop: Command, env: Env) -> float:
+        """Return a lower bound on the passes of the loop and of the loops inside it."""
         assert loop.over is not None
         if is_volatile(loop.over):
             return 0
@@ -57,7 +58,7 @@ class _PassCounter:
         return self._estimate.enumerated_loop(members.size, members, count_pass)
 
     def _certain_loops(self, command: Command) -> Iterator[Command]:
-        """The `for` loops that each pass runs, over sets that no pass changes."""
+        """Yield the `for` loops that run in every pass, over sets that no pass changes."""
         for each in command.body:
             if each.kind == "block":
                 yield from self._certain_loops(each)
@@ -65,7 +66,7 @@ class _PassCounter:
                 yield each
 
     def _stays_the_same(self, over: Node) -> bool:
-        return not over.varies and self._assigned.isdisjoint(mentioned(over))
+        return not over.varies and self._assigned.isdisjoint(referenced_entities(over))
 
 
 def _free_dummies(loop: Command) -> list[Dummy]:

@@ -9,18 +9,18 @@ from nsmodel.translators.ampl.data.workspace import Workspace
 from nsmodel.translators.text import Position, Source
 from nsmodel.translators.text.solver_options import meant_for_path, settings, with_files
 
-_OF_PATH = ("pathampl_options", "path_options")
-_OURS = "smoothtr_options"
+_PATH_OPTIONS = ("pathampl_options", "path_options")
+_OWN_OPTIONS = "smoothtr_options"
 
 
 def solver_options(space: Workspace) -> dict[str, Any]:
-    """PATH's options that have a counterpart, and then our own, which win."""
+    """Return the solver's options: the PATH options that have a counterpart, overridden by `smoothtr_options`."""
     options: dict[str, Any] = {}
-    for name, at in sorted(space.problem.option_places.items(), key=lambda item: item[0] == _OURS):
+    for name, at in sorted(space.problem.option_places.items(), key=lambda item: item[0] == _OWN_OPTIONS):
         text = space.options[name]
         if name == "solver" and not re.search("smoothtr|path", text, re.IGNORECASE):
             space.warn(at, f"The choice of the solver {text} is skipped.")
-        elif name in (*_OF_PATH, _OURS):
+        elif name in (*_PATH_OPTIONS, _OWN_OPTIONS):
             try:
                 options |= _checked(space, name, at)
             except OptionError as error:
@@ -31,7 +31,7 @@ def solver_options(space: Workspace) -> dict[str, Any]:
 
 
 def _checked(space: Workspace, name: str, at: Position) -> dict[str, Any]:
-    """The options in one string. Those that only some methods have are left for the solver to judge."""
+    """Parse and check the options in one string. Options that only some methods have are checked by the solver."""
 
     def read(file: str) -> Source:
         try:
@@ -45,7 +45,7 @@ def _checked(space: Workspace, name: str, at: Position) -> dict[str, Any]:
         space.warn(at, notice)
 
     given = with_files(settings(space.options[name]), read)
-    if name in _OF_PATH:
+    if name in _PATH_OPTIONS:
         return meant_for_path(given.items(), notify)
     options = with_effect(given, notify)
     Options.parse({key: value for key, value in options.items() if key in Options.__dataclass_fields__})

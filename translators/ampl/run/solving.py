@@ -1,4 +1,4 @@
-"""The `solve` command: check the data, hand the model to the host, and take the answer back."""
+"""The `solve` command: checks the data, passes the model to the host, and stores the solution."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +10,7 @@ from pyomo.core import maximize
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.ampl.data.entities import Constraint, Entity, Objective, Variable
 from nsmodel.translators.ampl.data.evaluation.evaluator import Evaluator
-from nsmodel.translators.ampl.data.evaluation.workload import Work, refuse_too_much
+from nsmodel.translators.ampl.data.evaluation.workload import Work, check_workload
 from nsmodel.translators.ampl.data.functions import FUNCTIONS
 from nsmodel.translators.ampl.data.values import Env, as_text, member_text
 from nsmodel.translators.ampl.data.workspace import Workspace
@@ -35,8 +35,8 @@ def run_checks(evaluator: Evaluator) -> None:
 def solve(evaluator: Evaluator, host: Host, at: Position, label: str) -> None:
     space = evaluator.space
     used = used_entities(space)
-    with collection_paused():  # the forecast forms the model's sets, which can be large
-        refuse_too_much(evaluator, _work(space), {})
+    with collection_paused():  # The estimate builds the model's sets, which can be large.
+        check_workload(evaluator, _work(space), {})
     for entity in space.entities.values():
         try:
             evaluator.lookup.check_data(entity)
@@ -47,7 +47,7 @@ def solve(evaluator: Evaluator, host: Host, at: Position, label: str) -> None:
     run_checks(evaluator)
     if space.options.get("reset_initial_guesses", "0") not in ("", "0"):
         for variable in space.each(Variable):
-            fixed = {key: level for key, level in variable.given.items() if not space.problem.holds(variable, key)}
+            fixed = {key: level for key, level in variable.given.items() if not space.problem.includes(variable, key)}
             variable.given, variable.cache = variable.starts | fixed, {}
         space.changed(*space.each(Variable))
     if not any(space.each(Variable)):
@@ -55,34 +55,34 @@ def solve(evaluator: Evaluator, host: Host, at: Position, label: str) -> None:
     built = build(evaluator, at.source.path.stem, used, host.keeps_model)
 
     def levels() -> dict[str, float]:
-        _take_levels(space, built)
+        _store_levels(space, built)
         return _named_levels(evaluator)
 
     outcome = host.solve(Request(built.model, solver_options(space), levels, label))
-    _take_levels(space, built)
-    _take_outcome(space, built, outcome)
+    _store_levels(space, built)
+    _store_outcome(space, built, outcome)
 
 
 def _work(space: Workspace) -> Iterator[Work]:
-    """What a solve is certain to evaluate."""
+    """Yield the work that a solve is certain to do."""
     for over, condition in space.checks:
         yield over, [condition]
     for variable in space.each(Variable):
         yield variable.indexing, [node for _, node in variable.restrictions]
     for row in space.each(Constraint):
-        if space.problem.holds_all(row):
+        if space.problem.includes_all(row):
             yield row.indexing, row.sides
-    objective = next((each for each in space.each(Objective) if space.problem.may_hold(each)), None)
+    objective = next((each for each in space.each(Objective) if space.problem.may_include(each)), None)
     if objective and objective.definition and not objective.indexing:
         yield None, [objective.definition]
 
 
-def _take_levels(space: Workspace, built: Builder) -> None:
+def _store_levels(space: Workspace, built: Builder) -> None:
     """Copy the levels of the Pyomo model into the workspace."""
     places, digits = space.number("solution_round"), space.number("solution_precision") or 0
 
     def level(variable: Any) -> float:
-        # One that stands in no row is not moved by the solver, and may have started outside its bounds.
+        # The solver does not move a variable that appears in no row, so it may still be outside its bounds.
         lower, upper = built.limits.get(id(variable), (-math.inf, math.inf))
         value = min(max(float(variable.value), lower), upper)
         if variable.fixed:
@@ -91,10 +91,10 @@ def _take_levels(space: Workspace, built: Builder) -> None:
             return FUNCTIONS["precision"].apply(value, digits)
         return FUNCTIONS["round"].apply(value, places)
 
-    _take(space, built, [entity for entity in space.each(Variable) if not entity.definition], level)
+    _store(space, built, [entity for entity in space.each(Variable) if not entity.definition], level)
 
 
-def _take(space: Workspace, built: Builder, entities: Iterable[Entity], read: Callable[[Any], float]) -> None:
+def _store(space: Workspace, built: Builder, entities: Iterable[Entity], read: Callable[[Any], float]) -> None:
     changed = []
     for entity in entities:
         values = {key: read(member) for key, member in built.members[entity].items()}
@@ -106,16 +106,16 @@ def _take(space: Workspace, built: Builder, entities: Iterable[Entity], read: Ca
         space.changed(*changed)
 
 
-def _take_outcome(space: Workspace, built: Builder, outcome: Outcome) -> None:
-    """Copy the duals into the workspace, and set `solve_result` and its kin."""
+def _store_outcome(space: Workspace, built: Builder, outcome: Outcome) -> None:
+    """Copy the duals into the workspace, and set `solve_result` and the other results."""
     if built.objective is not None and built.has_duals:
         space.maximized = built.objective.sense == maximize
-        _take(space, built, space.each(Constraint), lambda row: float(built.model.dual.get(row, 0)))
+        _store(space, built, space.each(Constraint), lambda row: float(built.model.dual.get(row, 0)))
         for entity in space.each(Variable):
             for key, variable in built.members[entity].items():
                 entity.suffixes["rc", key] = float(built.model.rc.get(variable, 0))
     word, code = ("solved", 0) if outcome.success else ("limit", 400) if "limit" in outcome.status else ("failure", 500)
-    is_news = word != space.results.get("solve_result") or word != space.problem.results.get("solve_result")
+    has_changed = word != space.results.get("solve_result") or word != space.problem.results.get("solve_result")
     space.results = space.problem.results = {
         "solve_result": word,
         "solve_result_num": float(code),
@@ -126,14 +126,14 @@ def _take_outcome(space: Workspace, built: Builder, outcome: Outcome) -> None:
     }
     if built.chosen:
         objective, key = built.chosen
-        is_news |= word != objective.results.get(key, {}).get("solve_result")
+        has_changed |= word != objective.results.get(key, {}).get("solve_result")
         objective.results[key] = space.results
-    if is_news:
+    if has_changed:
         space.changed()
 
 
 def _named_levels(evaluator: Evaluator) -> dict[str, float]:
-    """A defined variable that cannot be evaluated is left out."""
+    """Return the level of every variable by name. A defined variable that cannot be evaluated is left out."""
     levels = {}
     for variable in evaluator.space.each(Variable):
         for key, _ in evaluator.lookup.members(variable):

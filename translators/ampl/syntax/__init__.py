@@ -1,4 +1,4 @@
-"""From text to declarations, data and commands.
+"""Parses text into declarations, data and commands.
 
-AMPL's grammar depends on what has been declared, so the parsers read and fill the workspace of `data` as they go.
+AMPL's grammar depends on what has been declared, so the parsers read and update the workspace while they parse.
 """

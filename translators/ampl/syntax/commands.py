@@ -1,4 +1,4 @@
-"""A command as it is read, and what the parsers of commands share."""
+"""Parsed commands, and the base class of their parsers."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ class Command(NamedTuple):
 
 
 class Item(NamedTuple):
-    """Something to display."""
+    """One item of a `display` command."""
 
     over: Node | None
     node: Node
@@ -29,7 +29,7 @@ class Item(NamedTuple):
 
 
 Rule = Callable[[str, Position], Command | None]
-"""Reads what follows a command's keyword."""
+"""A function that parses the rest of a command, after its keyword."""
 
 
 class CommandParser:

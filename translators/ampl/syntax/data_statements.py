@@ -14,13 +14,13 @@ from nsmodel.translators.text import Position, limits
 
 KEYWORDS = ("set", "param", "var", "defaultsym", "nodefaultsym")
 _ROW, _COLUMN = object(), object()
-"""The `*` and the `:` of a template."""
+"""The markers for the `*` and the `:` of a template."""
 _WORDS_OF_A_RANGE = 3
-"""`1 .. 5` in data is a set of three labels. A larger set was not meant as a range."""
+"""In data, `1 .. 5` is a set of three labels. A larger set was probably not meant as a range."""
 
 
 def _filled(template: Key, row: list[Value], column: Key = ()) -> Key:
-    """The template with the labels of a row and of a column in its open places."""
+    """Return the template with the labels of a row and of a column in its open positions."""
     rows, columns = iter(row), iter(column)
     return tuple([next(rows) if item is _ROW else next(columns) if item is _COLUMN else item for item in template])
 
@@ -28,8 +28,8 @@ def _filled(template: Key, row: list[Value], column: Key = ()) -> Key:
 class DataReader:
     def __init__(self, scanner: Scanner, space: Workspace) -> None:
         self._scanner, self._space = scanner, space
-        self._gaps: list[str | None] = ["."]
-        """The marks for a missing value, as `defaultsym` has stacked them. The last one is in force."""
+        self._missing_symbols: list[str | None] = ["."]
+        """The stack of symbols for a missing value that `defaultsym` has set. The last one applies."""
         self._touched: list[Entity] = []
         self._headers: list[list[Value]] = [[]]
 
@@ -41,23 +41,27 @@ class DataReader:
         if keyword == "set":
             self._set()
         elif keyword == "nodefaultsym":
-            self._gaps.append(None)
+            self._missing_symbols.append(None)
         elif keyword == "defaultsym":
-            self._gaps = self._gaps[:-1] or ["."] if scanner.text == ";" else [*self._gaps, scanner.advance()]
+            self._missing_symbols = (
+                self._missing_symbols[:-1] or ["."]
+                if scanner.text == ";"
+                else [*self._missing_symbols, scanner.advance()]
+            )
         elif scanner.text in (":", "default"):
-            self._several()
+            self._several_entities()
         else:
-            self._one()
+            self._one_entity()
         for entity in self._touched:
             entity.cache.clear()
-            entity.may_have_strays = True
+            entity.has_unchecked_subscripts = True
         self._space.changed(*self._touched)
         self._touched, self._headers = [], [[]]
         scanner.switch(MODEL)
         scanner.expect(";")
 
-    def _ahead(self) -> str:
-        """The current token, once includes, and the commas that data may have anywhere, are out of the way."""
+    def _peek(self) -> str:
+        """Skip commas, which data may have anywhere, open any included files, and return the current token."""
         scanner = self._scanner
         while scanner.text in (",", "include"):
             at = scanner.here()
@@ -66,13 +70,13 @@ class DataReader:
         return scanner.text
 
     def next_value(self) -> Value:
-        """Of a file that is nothing but values, for the `read` command."""
+        """Return the next value of a file that contains only values, for the `read` command."""
         self._scanner.switch(DATA)
         return self._object("a value to read")
 
     def _object(self, wanted: str) -> Value:
         scanner = self._scanner
-        self._ahead()
+        self._peek()
         if scanner.kind == "number":
             return scanner.number()
         if scanner.kind not in ("name", "string"):
@@ -100,26 +104,27 @@ class DataReader:
         if isinstance(entity, Variable):
             entity.starts[key] = value
         elif key in entity.given and not isinstance(entity, Constraint):
-            self._allow_again(entity, key, value, at)
+            self._check_replacement(entity, key, value, at)
         entity.given[key], entity.unchecked[key] = value, at
 
-    def _allow_again(self, entity: Entity, key: Key, value: Any, at: Position) -> None:
-        """A member that has a value takes data only after `update data`, or if the value came from a command."""
+    def _check_replacement(self, entity: Entity, key: Key, value: Any, at: Position) -> None:
+        """Raise a ReadError unless the member's value may be replaced: after `update data`, `let` or `read`."""
         if key not in entity.replaceable:
             if key not in entity.assigned:
                 raise at.error(f"{subscripted(entity.name, key)} already has data.")
             old = entity.given[key]
             if list(old) != list(value) if isinstance(entity, Set) else old != value:
                 self._space.warn(
-                    at, f"These data replace what let gave {entity.name}. If that is meant, write 'update data;' first."
+                    at,
+                    f"These data replace what let gave {entity.name}. If that is intended, write 'update data;' first.",
                 )
         entity.replaceable.discard(key)
         entity.assigned.discard(key)
 
     def _datum(self, entity: Entity) -> Value | None:
-        """The next value, or None at the mark for a missing one."""
+        """Read the next value. Return None for the symbol of a missing value."""
         scanner = self._scanner
-        if self._ahead() == self._gaps[-1]:
+        if self._peek() == self._missing_symbols[-1]:
             scanner.advance()
             return None
         if scanner.kind != "number" and "symbolic" not in entity.flags:
@@ -133,7 +138,7 @@ class DataReader:
     def _template(self, dimension: int) -> Key:
         scanner, at = self._scanner, self._scanner.here()
         closing, items = ")" if scanner.advance() == "(" else "]", []
-        while self._ahead() != closing:
+        while self._peek() != closing:
             items.append(_ROW if scanner.take("*") else _COLUMN if scanner.take(":") else self._labels(1)[0])
         scanner.advance()
         if len(items) != dimension:
@@ -143,17 +148,17 @@ class DataReader:
     def _body(
         self, dimension: int, item: Callable[[Key, Position], None], cell: Callable[[Key, Position], None]
     ) -> None:
-        """Templates, lists and tables up to the semicolon. The callbacks read whatever follows each key."""
+        """Read templates, lists and tables up to the semicolon. The callbacks read what follows each key."""
         scanner = self._scanner
         template = everything = (_ROW,) * dimension
         transposed = False
-        while (text := self._ahead()) != ";":
+        while (text := self._peek()) != ";":
             at = scanner.here()
             if text in (":=", "="):
                 scanner.advance()
             elif text == "(" and scanner.following() == "tr" and self._take_transposition():
                 transposed = True
-                if self._ahead() not in (":", ":=", "[", "("):
+                if self._peek() not in (":", ":=", "[", "("):
                     self._table(template, transposed, cell)
             elif text in ("(", "["):
                 template, transposed = self._template(dimension), False
@@ -177,10 +182,10 @@ class DataReader:
         return False
 
     def _table(self, template: Key, transposed: bool, cell: Callable[[Key, Position], None]) -> None:
-        """A table, from the labels of its columns on. `cell` reads each entry."""
+        """Read a table, starting at its column labels. `cell` reads each entry."""
         scanner, at = self._scanner, self._scanner.here()
         headers: list[list[Value]] = [[]]
-        while self._ahead() not in (":=", "="):
+        while self._peek() not in (":=", "="):
             if scanner.take(":"):
                 headers.append([])
             else:
@@ -193,14 +198,14 @@ class DataReader:
             across = stars[: len(headers)] if transposed else stars[-len(headers) :]
             template = tuple(_COLUMN if place in across else item for place, item in enumerate(template))
         if template.count(_COLUMN) != len(headers) or _ROW not in template:
-            raise at.error("This table has more dimensions, or fewer, than there are subscripts left to fill.")
+            raise at.error("The dimensions of this table do not match the number of subscripts left to fill.")
         if len(set(map(len, headers))) > 1 or not headers[0]:
             raise at.error("Each heading of a table needs a label for every column.")
         columns = list(zip(*headers, strict=True))
-        while self._ahead() not in (";", ":", "[", "(", ":="):
+        while self._peek() not in (";", ":", "[", "(", ":="):
             row = self._labels(template.count(_ROW))
             for column in columns:
-                self._ahead()
+                self._peek()
                 cell(_filled(template, row, column), scanner.here())
 
     def _one_set(self) -> tuple[Set, Key]:
@@ -232,10 +237,10 @@ class DataReader:
             if ".." in str(member[0]):
                 self._space.warn(place, f"In data, {member[0]} is a label, not a range. Give ranges in the model.")
         self._store(entity, key, Listed(members), at)
-        entity.member_places[key] = members if entity.restrictions else {}
+        entity.member_positions[key] = members if entity.restrictions else {}
 
-    def _one(self) -> None:
-        """`param p := ...`, and likewise the start of a variable or of a dual."""
+    def _one_entity(self) -> None:
+        """Read the data of one entity: a parameter's values, or the starting values of a variable or a dual."""
         entity = self._entity(Parameter, Variable, Constraint)
         if self._scanner.take("default"):
             entity.given_default = self._datum(entity)
@@ -248,8 +253,8 @@ class DataReader:
         elif self._scanner.take(":=", "=") or self._scanner.text != ";":
             entry((), self._scanner.here())
 
-    def _several(self) -> None:
-        """`param: S: a b := ...`, where the set is optional."""
+    def _several_entities(self) -> None:
+        """Read `param: S: a b := ...`, where the set is optional."""
         scanner, at = self._scanner, self._scanner.here()
         default = self._object("a value") if scanner.take("default") else None
         scanner.expect(":")
@@ -258,7 +263,7 @@ class DataReader:
             owner, owner_key = self._one_set()
             scanner.expect(":")
         entities = []
-        while self._ahead() not in (":=", "=", ":", "[", "("):
+        while self._peek() not in (":=", "=", ":", "[", "("):
             entities.append(self._entity(Parameter, Variable, Constraint))
             if default is not None:
                 if isinstance(default, str) and "symbolic" not in entities[-1].flags:
@@ -279,7 +284,7 @@ class DataReader:
         def cell(key: Key, place: Position) -> None:
             if len(entities) != 1:
                 raise place.error("A table with column labels holds one parameter.")
-            if scanner.text == self._gaps[-1]:
+            if scanner.text == self._missing_symbols[-1]:
                 scanner.advance()
             else:
                 row(key, place)
@@ -291,7 +296,7 @@ class DataReader:
 
 def _add_member(entity: Set, members: dict[Key, Position], member: Key, at: Position) -> None:
     if member in members:
-        raise at.error(f"{member_text(member)} stands twice in the set {entity.name}.")
+        raise at.error(f"{member_text(member)} appears twice in the set {entity.name}.")
     if len(members) >= limits.SET_SIZE:
         raise at.error(f"{entity.name} has more members than the limit of {limits.SET_SIZE:,}.")
     members[member] = at

@@ -10,7 +10,7 @@ from nsmodel.translators.ampl.data.entities import (
     Parameter,
     Set,
     Variable,
-    mentioned,
+    referenced_entities,
 )
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.syntax.expressions import (
@@ -34,12 +34,12 @@ _KINDS: dict[str, type[Entity]] = {
     **dict.fromkeys(("subject", "subj", "s.t.", "node"), Constraint),
 }
 KEYWORDS = frozenset(_KINDS)
-_LARGEST_DIMENSION = 20
-"""AMPL's own limit for a set."""
+_MAX_DIMENSION = 20
+"""AMPL's own limit on the dimension of a set."""
 
 
 def declare(parser: Expressions, again: bool = False) -> None:
-    """Read one declaration into the workspace; without a keyword it is a constraint. `again` is for `redeclare`."""
+    """Read one declaration into the workspace. Without a keyword it is a constraint. `again` is for `redeclare`."""
     scanner, space = parser.scanner, parser.space
     keyword = scanner.advance() if scanner.text in _KINDS else "s.t."
     if keyword in ("subject", "subj"):
@@ -56,7 +56,7 @@ def declare(parser: Expressions, again: bool = False) -> None:
         entity.indexing = parser.optional_indexing()
         if old:
             entity = _replace(old, entity)
-        # Known from here on, as a definition may be recursive.
+        # The name is registered before its attributes are read, since a definition may be recursive.
         space.entities[name] = entity
         dimension = old.dimension if isinstance(old, Set) else None
         if isinstance(entity, Set):
@@ -77,15 +77,15 @@ def declare(parser: Expressions, again: bool = False) -> None:
 
 
 def _replace(old: Entity, new: Entity) -> Entity:
-    """Other declarations point to the old object, so that takes on the new declaration."""
+    """Copy the new declaration into the old object, which other declarations refer to, and return that object."""
     if type(old) is not type(new) or old.arity != new.arity:
         raise new.at.error(f"{old.name} must stay a {old.noun} with as many subscripts as before.")
-    if new.indexing and old in mentioned(new.indexing):
+    if new.indexing and old in referenced_entities(new.indexing):
         raise new.at.error(f"{old.name} cannot be indexed over itself.")
-    for other in set(mentioned(*old.parts())):
+    for other in set(referenced_entities(*old.parts())):
         other.dependents.remove(old)
     for attribute in fields(new):
-        if attribute.name not in ("dependents", "stamp", "dimension"):
+        if attribute.name not in ("dependents", "version", "dimension"):
             setattr(old, attribute.name, getattr(new, attribute.name))
     return old
 
@@ -95,19 +95,19 @@ def _more_attributes(parser: Expressions) -> bool:
     return not parser.scanner.at_end_of_statement()
 
 
-def _give(entity: Entity, attribute: str, node: Node) -> None:
+def _set_definition_or_default(entity: Entity, attribute: str, node: Node) -> None:
     if entity.definition or entity.default:
-        raise node.at.error(f"{entity.name} already has a definition, a default or a start.")
+        raise node.at.error(f"{entity.name} already has a definition, a default or a starting value.")
     setattr(entity, attribute, node)
 
 
 def _set(parser: Expressions, entity: Set) -> None:
-    scanner, settled = parser.scanner, 0
+    scanner, known = parser.scanner, 0
     while _more_attributes(parser):
         at, word = scanner.here(), scanner.text
         if scanner.take("dimen"):
-            if scanner.text not in map(str, range(1, _LARGEST_DIMENSION + 1)):
-                raise scanner.unexpected(f"a dimension from 1 to {_LARGEST_DIMENSION}")
+            if scanner.text not in map(str, range(1, _MAX_DIMENSION + 1)):
+                raise scanner.unexpected(f"a dimension from 1 to {_MAX_DIMENSION}")
             dimension: int | None = int(scanner.advance())
         elif scanner.take("ordered", "circular"):
             entity.flags |= {"ordered", word}
@@ -120,12 +120,12 @@ def _set(parser: Expressions, entity: Set) -> None:
             if word in ("within", "in"):
                 entity.restrictions.append(("within", node))
             else:
-                _give(entity, "default" if word == "default" else "definition", node)
+                _set_definition_or_default(entity, "default" if word == "default" else "definition", node)
             dimension = node.dimension
         else:
             raise scanner.unexpected("';' or an attribute of the set")
-        entity.dimension = settled = common_dimension(at, settled, dimension)
-    entity.dimension = settled or 1
+        entity.dimension = known = common_dimension(at, known, dimension)
+    entity.dimension = known or 1
     for node in (node for part in entity.parts() for node in part.walk()):
         if node.detail is entity:
             common_dimension(node.at, node.dimension, entity.dimension)
@@ -139,7 +139,7 @@ def _parameter(parser: Expressions, entity: Parameter) -> None:
             entity.flags.add("binary" if word == "logical" else word)
         elif scanner.take("=", ":=", "default"):
             node = parser.condition() if "binary" in entity.flags else parser.value()
-            _give(entity, "default" if word == "default" else "definition", node)
+            _set_definition_or_default(entity, "default" if word == "default" else "definition", node)
         elif scanner.take("<", "<=", "==", "!=", "<>", ">=", ">"):
             entity.restrictions.append((SYNONYMS.get(word, word), parser.value()))
         elif scanner.take("in", "within"):
@@ -156,7 +156,7 @@ def _variable(parser: Expressions, entity: Variable) -> None:
         if scanner.take("integer", "binary"):
             entity.flags.add(word)
         elif scanner.take("=", ":=", "default"):
-            _give(entity, "definition" if word == "=" else "default", parser.value())
+            _set_definition_or_default(entity, "definition" if word == "=" else "default", parser.value())
         elif scanner.take("<=", ">="):
             entity.restrictions.append((word, parser.value()))
         elif scanner.take("in"):
@@ -170,7 +170,9 @@ def _variable(parser: Expressions, entity: Variable) -> None:
         elif not _skip_suffix(parser):
             raise scanner.unexpected("';' or an attribute of the variable")
     if entity.definition and (entity.restrictions or entity.flags or entity.columns):
-        raise entity.at.error(f"{entity.name} is defined with '=', so it cannot have bounds. A start is given by ':='.")
+        raise entity.at.error(
+            f"{entity.name} is defined with '=', so it cannot have bounds. Use ':=' for a starting value."
+        )
 
 
 def _column(parser: Expressions, word: str, at: Position) -> Column:
@@ -181,8 +183,19 @@ def _column(parser: Expressions, word: str, at: Position) -> Column:
         row = scalar(parser.reference())
         if row.kind != "reference" or not entity or "open" not in entity.flags:
             raise target.error("This must name a node, or a constraint or objective that has `to_come`.")
-        is_bare = word == "cover" or scanner.text in (",", ";", "from", "to", "obj", "coeff", "cover", ">=", "<=", ":=")
-        coefficient = Node("constant", at, detail=1.0) if is_bare else parser.value()
+        has_no_coefficient = word == "cover" or scanner.text in (
+            ",",
+            ";",
+            "from",
+            "to",
+            "obj",
+            "coeff",
+            "cover",
+            ">=",
+            "<=",
+            ":=",
+        )
+        coefficient = Node("constant", at, detail=1.0) if has_no_coefficient else parser.value()
     return Column(over, row, Node("sum", at, (coefficient,), ("-" if word == "from" else "+",)))
 
 
@@ -196,7 +209,7 @@ def _skip_suffix(parser: Expressions) -> bool:
 
 
 def _row(parser: Expressions, entity: Entity, keyword: str) -> None:
-    """The rest of a constraint, a node or an objective."""
+    """Read the rest of the declaration of a constraint, a node or an objective."""
     scanner = parser.scanner
     if isinstance(entity, Constraint) and scanner.take(":=", "default"):
         entity.default = parser.value()
@@ -212,7 +225,7 @@ def _row(parser: Expressions, entity: Entity, keyword: str) -> None:
         entity.flags.add(keyword)
         entity.definition = parser.value() if scanner.take(":") else to_come(entity, entity.at)
     parser.row = None
-    if entity in mentioned(*entity.parts()):
+    if entity in referenced_entities(*entity.parts()):
         raise entity.at.error(f"{entity.name} is defined in terms of itself.")
     if any(node.kind == "to_come" for part in entity.parts() for node in part.walk()):
         entity.flags.add("open")
@@ -238,7 +251,7 @@ def _sides(parser: Expressions) -> tuple[Node, ...]:
 
 
 def _inequalities(side: Node) -> int:
-    """How many inequalities a side has. An equation counts as two."""
+    """Return the number of inequalities in a side. An equation counts as two."""
     if side.kind in ("and", "or", "not", "in", "within") or side.detail in ("exists", "forall"):
         raise side.at.error("Logical constraints are not supported.")
     if side.kind != "compare":
@@ -246,12 +259,12 @@ def _inequalities(side: Node) -> int:
     if side.detail not in (("=",), ("<=",), (">=",), ("<=", "<="), (">=", ">=")):
         raise side.at.error("A constraint has '=', '<=' or '>=' once, or the same inequality twice.")
     if len(side.args) == 3 and (side.args[0].varies or side.args[2].varies):
-        raise side.at.error("The limits of a double inequality must not hold variables.")
+        raise side.at.error("The limits of a double inequality must not contain variables.")
     return 1 if side.detail in (("<=",), (">=",)) else 2
 
 
 def _check_use_of_variables(entity: Entity) -> None:
-    """Sets, subscripts, data and bounds are settled before a solve, so no variable can stand in them."""
+    """Raise a ReadError for a variable in a set, subscript, parameter or bound, which are evaluated before a solve."""
     fixed = [entity.indexing, *(node for _, node in entity.restrictions)]
     bodies = list(entity.sides) if isinstance(entity, Constraint) else [entity.definition]
     if isinstance(entity, Set | Parameter):
@@ -267,5 +280,5 @@ def _check_use_of_variables(entity: Entity) -> None:
         if part and part.varies:
             culprit = next(node for node in part.walk() if node.varies and not any(arg.varies for arg in node.args))
             raise culprit.at.error(
-                "A variable cannot stand in a set, a subscript, a bound or a parameter. Its current level is NAME.val."
+                "A variable cannot appear in a set, a subscript, a bound or a parameter. Its current level is NAME.val."
             )

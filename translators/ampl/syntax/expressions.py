@@ -1,4 +1,4 @@
-"""The parser of expressions: arithmetic, logical and set expressions alike, by precedence."""
+"""A precedence-climbing parser for arithmetic, logical and set expressions."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,14 +8,14 @@ from difflib import get_close_matches
 from nsmodel.core.errors import ReadError, counted
 from nsmodel.translators.ampl.data import generic_names
 from nsmodel.translators.ampl.data.entities import Entity, Objective, Parameter, Set, Variable
-from nsmodel.translators.ampl.data.functions import FUNCTIONS, OF_A_DUMMY
+from nsmodel.translators.ampl.data.functions import FUNCTIONS, SET_IS_OPTIONAL
 from nsmodel.translators.ampl.data.sets import PREDEFINED
 from nsmodel.translators.ampl.data.tree import Clause, Dummy, Node, indexing, unnamed_clause
 from nsmodel.translators.ampl.data.workspace import DEFAULT_OPTIONS, Workspace
 from nsmodel.translators.ampl.syntax.scanner import Scanner
 from nsmodel.translators.text import Position, limits
 
-# The levels of precedence, from the loosest to the tightest.
+# The levels of precedence, from the lowest to the highest.
 OR, AND, COMPARE, IN, UNION, INTER, CROSS, RANGE, JOIN, ADD, MULTIPLY, POWER = range(12)
 _LEVELS = {
     text: level
@@ -35,21 +35,21 @@ RESERVED = frozenset(
         *("union", "until", "while", "within"),
     )
 )
-# The loosest operator that the operand of each iterated operator may hold without parentheses.
+# The lowest precedence that the operand of each iterated operator may contain without parentheses.
 _ITERATED = {
     **dict.fromkeys(("sum", "prod", "min", "max"), MULTIPLY),
     **{"exists": AND, "forall": AND, "setof": JOIN, "union": INTER, "inter": CROSS},
 }
 _IMPLICATIONS = ("==>", "<==", "<==>")
 _COUNTING_OPERATORS = ("alldiff", "count", "numberof", "atleast", "atmost", "exactly")
-# The search for a name that was meant is slow, so it sees only the start of a long name, and only so many names.
-_COMPARED_LETTERS, _COMPARED_NAMES = 80, 2000
-_LEAST_LIKENESS = 0.75
-"""One wrong letter in four."""
+# The search for a similar name is slow, so it is limited in the length and the number of the names compared.
+_MAX_COMPARED_LETTERS, _MAX_COMPARED_NAMES = 80, 2000
+_MIN_SIMILARITY = 0.75
+"""A declared name is suggested if at most about one letter in four differs."""
 
 
 def scalar(node: Node) -> Node:
-    """The node, which must stand for one number or string."""
+    """Return the node, or raise a ReadError if it is not a single number or string."""
     if node.kind in ("whole", "suffix"):
         whole = node.args[0] if node.args else node
         if whole.kind == "whole":
@@ -60,7 +60,7 @@ def scalar(node: Node) -> Node:
 
 
 def a_set(node: Node) -> Node:
-    """The node, which must stand for a set. Where a set is wanted, `(a, b)` is an open interval."""
+    """Return the node, or raise a ReadError if it is not a set. Here, `(a, b)` is read as an open interval."""
     if node.kind == "tuple" and len(node.args) == 2:
         return Node("interval", node.at, tuple(map(scalar, node.args)), (False, False, False), 1)
     if node.dimension is None:
@@ -69,12 +69,12 @@ def a_set(node: Node) -> Node:
 
 
 def components(node: Node) -> tuple[Node, ...]:
-    """The parts of a tuple, or the one value, that stands for a set's member."""
+    """Return the parts of a set's member, which is written as a tuple or as one value."""
     return tuple(map(scalar, node.args if node.kind == "tuple" else (node,)))
 
 
 def common_dimension(at: Position, *dimensions: int | None) -> int:
-    """The dimension that all must share. 0 and None fit any."""
+    """Return the dimension that all share, or raise a ReadError. 0 and None match any dimension."""
     known = sorted({dimension for dimension in dimensions if dimension})
     if len(known) > 1:
         raise at.error(f"The dimensions do not agree: {known[0]} and {known[1]}.")
@@ -82,10 +82,10 @@ def common_dimension(at: Position, *dimensions: int | None) -> int:
 
 
 def undefined(name: str, at: Position, space: Workspace) -> ReadError:
-    """The error for a name that is not declared."""
-    shown = name[:_COMPARED_LETTERS]
+    """Return the error for a name that is not declared."""
+    shown = name[:_MAX_COMPARED_LETTERS]
     near = [known for known in space.entities if known.lower() == name.lower()]
-    near = near or get_close_matches(shown, list(space.entities)[:_COMPARED_NAMES], n=1, cutoff=_LEAST_LIKENESS)
+    near = near or get_close_matches(shown, list(space.entities)[:_MAX_COMPARED_NAMES], n=1, cutoff=_MIN_SIMILARITY)
     return at.error(f"{shown} is not defined." + (f" Did you mean {near[0]}?" if near else ""))
 
 
@@ -101,19 +101,19 @@ class Expressions:
 
     @contextmanager
     def scope(self) -> Iterator[None]:
-        """The dummies of the indexings read inside it last until its end."""
+        """Limit the dummies of the indexings that are read inside the `with` block to that block."""
         outer = dict(self.dummies)
         yield
         self.dummies = outer
 
     def deepen(self, levels: int) -> None:
-        """Count levels of nesting toward the limit. A negative number leaves them."""
+        """Add levels of nesting, and check the limit. A negative number removes them again."""
         self._depth += levels
         if self._depth > limits.NESTING:
             raise self.scanner.here().error(f"This is nested deeper than the limit of {limits.NESTING} levels.")
 
     def value(self, level: int = UNION) -> Node:
-        """By default it ends before a comparison, as the operand of an attribute must."""
+        """Read a single value. By default it ends before a comparison, as the operand of an attribute must."""
         return scalar(self.expression(level))
 
     def condition(self) -> Node:
@@ -123,12 +123,12 @@ class Expressions:
         return a_set(self.expression(UNION))
 
     def expression(self, lowest: int) -> Node:
-        """Read up to the first operator that is looser than `lowest`."""
+        """Read an expression, up to the first operator whose precedence is below `lowest`."""
         scanner, wraps = self.scanner, 0
         node = self._operand()
         while (level := _LEVELS.get(scanner.text, -1)) >= lowest:
             node = self._infix(node, level)
-            # Operators such as `mod` wrap the tree so far in a new node, so a long run of them counts as nesting.
+            # An operator such as `mod` wraps the tree so far in a new node, so a long chain of them counts as nesting.
             if wraps := wraps + (_LEVELS.get(scanner.text) == level):
                 self.deepen(wraps)
                 self.deepen(-wraps)
@@ -136,8 +136,13 @@ class Expressions:
             raise scanner.here().error(f"The logical operator {scanner.text} is not supported.")
         return node
 
-    def _run(self, first: Node, texts: tuple[str, ...] | None, level: int) -> tuple[tuple[Node, ...], list[str]]:
-        """Operands that these operators join, or any of the level. A long sum makes one node, not a deep tree."""
+    def _operand_chain(
+        self, first: Node, texts: tuple[str, ...] | None, level: int
+    ) -> tuple[tuple[Node, ...], list[str]]:
+        """Read the operands that the operators `texts` join, or, if that is None, any operators of the level.
+
+        A long sum then becomes one node instead of a deep tree.
+        """
         scanner, operands, operators = self.scanner, [first], []
         while scanner.text in texts if texts else _LEVELS.get(scanner.text) == level:
             text = scanner.advance()
@@ -150,14 +155,14 @@ class Expressions:
         text = SYNONYMS.get(scanner.text, scanner.text)
         if text in ("+", "-", "*", "/"):
             signs = ("+", "-") if level == ADD else ("*", "/")
-            operands, operators = self._run(left, signs, level)
+            operands, operators = self._operand_chain(left, signs, level)
             return Node("sum" if level == ADD else "product", at, tuple(map(scalar, operands)), (signs[0], *operators))
         if level in (OR, AND, COMPARE, JOIN):
-            operands, operators = self._run(left, None, level)
+            operands, operators = self._operand_chain(left, None, level)
             kind = {COMPARE: "compare", JOIN: "call"}.get(level, text)
             return Node(kind, at, tuple(map(scalar, operands)), text if level == JOIN else tuple(operators))
         if level in (UNION, INTER, CROSS):
-            operands = tuple(map(a_set, self._run(left, (text,), level)[0]))
+            operands = tuple(map(a_set, self._operand_chain(left, (text,), level)[0]))
             dimensions = [each.dimension for each in operands]
             dimension = sum(each or 1 for each in dimensions) if level == CROSS else common_dimension(at, *dimensions)
             return Node(text, at, operands, None, dimension)
@@ -198,12 +203,12 @@ class Expressions:
         if scanner.text in self.space.entities or scanner.text in generic_names.NAMES:
             node = self.reference()
         else:
-            node = self._word(at) if scanner.kind == "name" else self._marked(at)
+            node = self._word(at) if scanner.kind == "name" else self._punctuated(at)
         self.deepen(-1)
         return node
 
     def reference(self) -> Node:
-        """An entity with its subscripts and suffix. One that lacks its subscripts is of the kind `whole`."""
+        """Read a name with its subscripts and suffix. An indexed name without subscripts gives a `whole` node."""
         scanner, at = self.scanner, self.scanner.here()
         name = scanner.name()
         entity = self.space.entities.get(name) or generic_names.entity(name, at)
@@ -236,14 +241,14 @@ class Expressions:
         self.scanner.expect(closing)
         return items
 
-    def _marked(self, at: Position) -> Node:
-        """An operand that begins with a bracket or another mark."""
+    def _punctuated(self, at: Position) -> Node:
+        """Read an operand that begins with a bracket or other punctuation."""
         scanner = self.scanner
         if scanner.text == "{":
             with self.scope():
                 node = self._braces()
             if node.kind == "indexing" and not node.dimension:
-                raise at.error("An indexing with no index of its own cannot stand as a set.")
+                raise at.error("An indexing with no index of its own cannot be used as a set.")
             return node
         if scanner.text in ("(", "["):
             return self._bracketed(at, whole=False)
@@ -261,7 +266,7 @@ class Expressions:
         raise scanner.unexpected("an expression")
 
     def option(self) -> Node:
-        """`$name`, or `$$name` for its default."""
+        """Read `$name`, the value of an option, or `$$name`, its default."""
         scanner, at = self.scanner, self.scanner.here()
         scanner.expect("$")
         if scanner.take("$"):
@@ -269,7 +274,7 @@ class Expressions:
         return Node("option", at, detail=scanner.name())
 
     def _bracketed(self, at: Position, whole: bool) -> Node:
-        """Parentheses, a tuple, or an interval such as `(0, 1]`."""
+        """Read an expression in parentheses, a tuple, or an interval such as `(0, 1]`."""
         scanner = self.scanner
         has_lower, items = scanner.advance() == "[", [self.expression(OR)]
         while scanner.take(","):
@@ -282,7 +287,7 @@ class Expressions:
         return items[0] if len(items) == 1 else Node("tuple", at, tuple(items))
 
     def _word(self, at: Position) -> Node:
-        """An operand that begins with a keyword or a built-in function."""
+        """Read an operand that begins with a keyword or a built-in function."""
         scanner = self.scanner
         if scanner.text in RESERVED and scanner.text not in (*_ITERATED, "if", "Infinity", "integer"):
             raise scanner.unexpected("an expression")
@@ -314,15 +319,15 @@ class Expressions:
             if word == "arity":
                 return Node("constant", at, detail=float(node.dimension or 0))
             return Node("constant", at, detail=node.detail.alias if word == "alias" else float(node.detail.arity))
-        if word in self.space.plans and scanner.text in (".", "["):
+        if word in self.space.declared_problems and scanner.text in (".", "["):
             return self._outcome(word, at)
         if word in _COUNTING_OPERATORS and scanner.text in ("{", "("):
             raise at.error(f"The operator {word} is not supported.")
         raise undefined(word, at, self.space)
 
     def _outcome(self, problem: str, at: Position) -> Node:
-        """`Master.result` and the like."""
-        over, subscripts = self.space.plans[problem].indexing, self.subscripts()
+        """Read the result of a named problem, such as `Master.result`."""
+        over, subscripts = self.space.declared_problems[problem].indexing, self.subscripts()
         if len(subscripts) != (arity := over.dimension or 0 if over else 0):
             raise at.error(f"{problem} takes {counted(arity, 'subscript')}, not {len(subscripts)}.")
         self.scanner.expect(".")
@@ -370,7 +375,7 @@ class Expressions:
                 raise at.error(f"{name} needs a format first.")
             return Node("call", at, tuple(arguments), name)
         arguments = self._listed(lambda: self.expression(OR), ")")
-        if name in OF_A_DUMMY and arguments and all(argument.dimension is None for argument in arguments):
+        if name in SET_IS_OPTIONAL and arguments and all(argument.dimension is None for argument in arguments):
             if arguments[0].kind != "dummy" or arguments[0].detail.over is None:
                 raise at.error(f"{name} needs the set as well, unless its argument is a dummy index of that set.")
             arguments.insert(1, arguments[0].detail.over)
@@ -383,7 +388,7 @@ class Expressions:
         return Node("call", at, tuple(arguments), name)
 
     def argument(self, level: int = OR) -> Node:
-        """A value, or an indexing and the values that it repeats."""
+        """Read a value, or an indexing followed by the values that it repeats."""
         if self.scanner.text != "{" or self.after_brackets() in ("within", "union", "inter", "diff", "cross"):
             return self.value(level)
         self.deepen(1)
@@ -413,7 +418,7 @@ class Expressions:
         return self.indexing() if self.scanner.text == "{" else None
 
     def _braces(self) -> Node:
-        """An indexing, or a set that lists its members: both stand between braces."""
+        """Read an indexing or a set literal, which are both written between braces."""
         scanner, at = self.scanner, self.scanner.here()
         scanner.expect("{")
         if scanner.text == "if" and self._is_guard():
@@ -430,7 +435,7 @@ class Expressions:
             else:
                 clause = unnamed_clause(item) if isinstance(item, Node) else item
                 earlier = {dummy for each in clauses for dummy in each.dummies}
-                used = (dummy for part in (clause.members, *clause.pins) for dummy in part.free_dummies())
+                used = (dummy for part in (clause.members, *clause.slice_values) for dummy in part.free_dummies())
                 clauses.append(clause._replace(independent=not earlier or earlier.isdisjoint(used)))
             if clauses and members:
                 raise at.error("These braces mix sets with single members.")
@@ -443,17 +448,17 @@ class Expressions:
         return Node("literal", at, tuple(members), None, common_dimension(at, *(len(each.args) for each in members)))
 
     def _is_guard(self) -> bool:
-        """Tells `{if condition}` from `{if condition then A else B}`: in the first, an `if` has no `then`."""
-        scanner, mark, depth, unanswered = self.scanner, self.scanner.mark(), 0, 0
+        """Return whether this is `{if condition}`, where an `if` has no `then`, and not `{if c then A else B}`."""
+        scanner, mark, depth, unmatched = self.scanner, self.scanner.mark(), 0, 0
         while scanner.kind != "end" and depth >= 0:
             text = scanner.advance()
             depth += (text == "{") - (text == "}")
-            unanswered += (text == "if") - (text == "then") if depth == 0 else 0
+            unmatched += (text == "if") - (text == "then") if depth == 0 else 0
         scanner.go_to(*mark)
-        return unanswered > 0
+        return unmatched > 0
 
     def _clause(self) -> Clause | None:
-        """`i in S` or `(i, j) in S`, if that is what follows."""
+        """Read `i in S` or `(i, j) in S`. Return None if neither follows."""
         scanner, at = self.scanner, self.scanner.here()
         pattern: list[str | Node]
         if scanner.kind == "name" and scanner.text not in RESERVED and scanner.following() == "in":
@@ -470,11 +475,11 @@ class Expressions:
         common_dimension(at, len(pattern), members.dimension)
         names = [item for item in pattern if isinstance(item, str)]
         if len(set(names)) < len(names):
-            raise at.error("The same dummy index stands twice here.")
+            raise at.error("The same dummy index appears twice here.")
         dummies = tuple(Dummy(name, members if len(pattern) == 1 else None) for name in names)
         self.dummies.update(zip(names, dummies, strict=True))
-        pins = {place: item for place, item in enumerate(pattern) if isinstance(item, Node)}
-        return Clause(members, dummies, tuple(pins), tuple(pins.values()))
+        slice_values = {place: item for place, item in enumerate(pattern) if isinstance(item, Node)}
+        return Clause(members, dummies, tuple(slice_values), tuple(slice_values.values()))
 
     def _is_new_dummy(self) -> bool:
         scanner = self.scanner
@@ -483,7 +488,7 @@ class Expressions:
         return scanner.kind == "name" and not is_value and scanner.following() in (",", ")")
 
     def after_brackets(self) -> str:
-        """The mark or keyword after the bracket that closes the current one; empty for a declared name."""
+        """Return the token after the bracket that closes the current one, or "" if that token is a declared name."""
         scanner, mark, depth = self.scanner, self.scanner.mark(), 0
         while scanner.kind != "end":
             text = scanner.advance()
@@ -496,7 +501,7 @@ class Expressions:
 
 
 def to_come(row: Entity, at: Position, sign: str = "+") -> Node:
-    """The terms that later variables add to the row."""
+    """Return the node for the terms that variables declared later add to the row."""
     node = Node("to_come", at, detail=row)
     node.varies = True
     return Node("sum", at, (node,), (sign,))

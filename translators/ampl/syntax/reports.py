@@ -20,7 +20,7 @@ class Reports(CommandParser):
         }
 
     def _option(self, word: str, at: Position) -> Command:
-        """Each setting is a name, and the pieces to join into its value."""
+        """Read an `option` command. Each setting is a name, followed by the pieces to join into its value."""
         scanner = self.scanner
         scanner.switch(OPTION)
         settings = []
@@ -55,8 +55,8 @@ class Reports(CommandParser):
         scanner.take(":")
         return over
 
-    def _take_opening_of_all(self) -> bool:
-        """Of parentheses around all the arguments, as in `printf("%d", n);`."""
+    def _take_enclosing_parenthesis(self) -> bool:
+        """Skip a parenthesis that encloses all the arguments, as in `printf("%d", n);`, and return whether it did."""
         return (
             self.scanner.text == "("
             and self._parser.after_brackets() in _AFTER_THE_ARGUMENTS
@@ -69,7 +69,7 @@ class Reports(CommandParser):
         if word == "read" and scanner.text == "table":
             raise at.error("read table is not supported. Give the data in a data file.")
         over = self._whole_command_indexing(needs_colon=word != "printf")
-        in_parentheses = self._take_opening_of_all()
+        in_parentheses = self._take_enclosing_parenthesis()
         while scanner.text not in (*_AFTER_THE_ARGUMENTS, "<", ")") or (word == "printf" and not arguments):
             arguments.append(self._parser.argument(OR if in_parentheses else IN))
             # The comma after a format may be left out.
@@ -86,7 +86,7 @@ class Reports(CommandParser):
         scanner, parser = self.scanner, self._parser
         over = self._whole_command_indexing(needs_colon=True)
         items: list[Item] = []
-        in_parentheses = self._take_opening_of_all()
+        in_parentheses = self._take_enclosing_parenthesis()
         while not items or scanner.take(","):
             with parser.scope():
                 is_iterated = scanner.text == "{" and parser.after_brackets() not in _AFTER_A_SET

@@ -1,4 +1,4 @@
-"""The tokens of model text and of data, one at a time, across included files."""
+"""Splits model text and data into tokens, one at a time, across included files."""
 
 import math
 import re
@@ -12,11 +12,11 @@ _NUMBER = r"(?:[0-9]++(?:\.(?!\.)[0-9]*+)?+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?+"
 _STRING = r"""'(?:\\\n|[^'\n]|'')*+'|"(?:\\\n|[^"\n]|"")*+\""""
 _DATA_CHARACTER = r"""(?:[^\s\u200b\0-\x1f()\[\]{}:,;*=#'"/]|/(?!\*))"""
 _BRACED = r"\{\w*+\}"
-"""A word without quotes may hold a pair of braces. A closing brace alone ends it, and the compound command too."""
+"""An unquoted word may contain a pair of braces. An unpaired closing brace ends the word and the compound command."""
 
 
 def _tokens(**kinds: str) -> re.Pattern[str]:
-    """A pattern that skips space and comments and matches one token. The group's name is the token's kind."""
+    """Return a pattern that skips space and comments and matches one token. The group's name is the token's kind."""
     kinds |= {"string": _STRING, "end": r"\Z", "bad": r"/\*|."}
     return re.compile(f"{_SPACE}(?:{'|'.join(f'(?P<{kind}>{rule})' for kind, rule in kinds.items())})", re.DOTALL)
 
@@ -33,14 +33,14 @@ DATA = _tokens(
 )
 OPTION = _tokens(mark=r"[(;,$}]", name=rf"""(?:{_BRACED}|[^\s;,'"(#$}}])++""")
 _FILE_NAME = _tokens(name=rf"""(?:{_BRACED}|[^\s;,'"}}])++""")
-_SHOWN_TOKEN = 40
-"""Characters of a token that an error repeats."""
+_MAX_SHOWN_CHARACTERS = 40
+"""An error message quotes only the start of a longer token."""
 _UNCLOSED = {"/*": "This comment is never closed.", "'": "This string is not closed on its line."}
 
 
 @dataclass(eq=False)
 class Frame:
-    """A file that is being read, and where to go on when it ends."""
+    """A file that is being read. `resume` is the offset in the parent file at which to continue after it."""
 
     source: Source
     in_data: bool
@@ -59,11 +59,11 @@ class Scanner:
         self.kind, self.text = "", ""
         self.start = self.end = self.previous_end = 0
         self.open_braces = 0
-        """The compound commands in braces that are being read."""
+        """The number of compound commands in braces that are still open."""
         self.advance()
 
     def advance(self) -> str:
-        """Move on, and return the text of the token that was current."""
+        """Move to the next token, and return the text of the previous one."""
         passed, self.previous_end = self.text, self.end
         while True:
             match = self._pattern.match(self.frame.source.text, self.end)
@@ -76,13 +76,13 @@ class Scanner:
             self.frame, self.end = self.frame.parent, self.frame.resume
 
     def here(self) -> Position:
-        """Where the current token begins."""
+        """Return the position at which the current token begins."""
         if self.kind == "end":
             return Position(self.frame.source, max(len(self.frame.source.text.rstrip()) - 1, 0))
         return Position(self.frame.source, self.start)
 
     def mark(self) -> tuple[Frame, int]:
-        """A place to come back to with `go_to`."""
+        """Return the current position, in the form that `go_to` takes."""
         return self.frame, self.start
 
     def go_to(self, frame: Frame, offset: int) -> None:
@@ -90,7 +90,7 @@ class Scanner:
         self.advance()
 
     def following(self) -> str:
-        """The text of the token after the current one."""
+        """Return the text of the token after the current one."""
         mark = self.mark()
         self.advance()
         text = self.text
@@ -98,12 +98,12 @@ class Scanner:
         return text
 
     def switch(self, pattern: re.Pattern[str], offset: int | None = None) -> None:
-        """Read on by other rules, from the current token unless told."""
+        """Continue with another pattern for tokens, from `offset` or else from the current token."""
         self._pattern = pattern
         self.go_to(self.frame, self.start if offset is None else offset)
 
     def take(self, *texts: str) -> bool:
-        """Move on if the current token is one of these, and say whether it was."""
+        """Skip the current token if it is one of these, and return whether it was."""
         if self.text not in texts:
             return False
         self.advance()
@@ -131,7 +131,7 @@ class Scanner:
         return text[1:-1].replace(text[0] * 2, text[0]).replace("\\\n", "\n")
 
     def file_name(self) -> str:
-        """The current token as a file name, quoted or not. It stays current."""
+        """Return the current token as a file name, which may be quoted. The scanner does not advance."""
         pattern = self._pattern
         self.switch(_FILE_NAME)
         self._pattern = pattern
@@ -144,7 +144,7 @@ class Scanner:
         self.go_to(Frame(source, in_data, self.frame, self.end, in_data), 0)
 
     def at_end_of_statement(self) -> bool:
-        """The last command between braces needs no semicolon."""
+        """Return whether the statement ends here. The last command between braces needs no semicolon."""
         return self.text == ";" or (self.text == "}" and self.open_braces > 0)
 
     def end_statement(self) -> None:
@@ -160,8 +160,8 @@ class Scanner:
         self.end_statement()
 
     def unexpected(self, wanted: str) -> ReadError:
-        """A syntax error at the current token."""
+        """Return a syntax error at the current token."""
         if self.kind == "bad" and (message := _UNCLOSED.get(self.text.replace('"', "'"))):
             return self.here().error(message)
-        found = "the end of the file" if self.kind == "end" else repr(self.text[:_SHOWN_TOKEN])
+        found = "the end of the file" if self.kind == "end" else repr(self.text[:_MAX_SHOWN_CHARACTERS])
         return self.here().error(f"Syntax error: expected {wanted}, but found {found}.")

@@ -4,7 +4,7 @@ from typing import Any
 
 from nsmodel.core.errors import counted
 from nsmodel.translators.ampl.data.entities import Constraint, Entity, Generic, Objective, Variable
-from nsmodel.translators.ampl.data.problems import Plan
+from nsmodel.translators.ampl.data.problems import ProblemDeclaration
 from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.syntax.commands import Command, CommandParser, Rule
 from nsmodel.translators.ampl.syntax.expressions import OR, a_set, common_dimension, scalar
@@ -33,7 +33,7 @@ class Selections(CommandParser):
         return node
 
     def _targets(self, word: str, *kinds: type[Entity]) -> tuple[Node, ...]:
-        """A list of them, in which an indexing repeats one, or several in parentheses."""
+        """Read a list of targets. An indexing repeats the next target, or the next list in parentheses."""
         scanner = self.scanner
         targets: list[Node] = []
         self._parser.deepen(1)
@@ -66,7 +66,7 @@ class Selections(CommandParser):
         return value
 
     def _selection(self, word: str, at: Position) -> Command:
-        """Becomes one command for each item. `all` has no target."""
+        """Read a command such as `fix` or `drop` as a block with one command for each item. `all` has no target."""
         scanner, kinds = self.scanner, _SELECTED[word]
         if scanner.text == "all" and "all" not in self._space.entities:
             scanner.advance()
@@ -89,28 +89,30 @@ class Selections(CommandParser):
         return self._finish(Command("block", at, body=(choice, Command(word, at))))
 
     def named_problem(self) -> tuple[Any, ...]:
-        """Its name and subscripts, if one is named."""
+        """Read the name and subscripts of a problem. Return () if no problem is named."""
         scanner, at = self.scanner, self.scanner.here()
         if scanner.kind != "name":
             return ()
-        if scanner.text not in self._space.plans:
+        if scanner.text not in self._space.declared_problems:
             raise scanner.unexpected("';' or the name of a problem")
         name, subscripts = scanner.advance(), self._parser.subscripts()
-        over = self._space.plans[name].indexing
+        over = self._space.declared_problems[name].indexing
         if len(subscripts) != (arity := over.dimension or 0 if over else 0):
             raise at.error(f"{name} takes {counted(arity, 'subscript')}, not {len(subscripts)}.")
         return name, subscripts
 
     def _problem(self, word: str, at: Position) -> Command | None:
         scanner, space = self.scanner, self._space
-        if scanner.at_end_of_statement() or (scanner.text in space.plans and scanner.following() not in (":", "{")):
+        if scanner.at_end_of_statement() or (
+            scanner.text in space.declared_problems and scanner.following() not in (":", "{")
+        ):
             return self._finish(Command(word, at, args=self.named_problem()))
         name, over = scanner.name(), self._parser.optional_indexing()
-        # One with no list takes what is declared after it.
+        # A problem without a list includes whatever is declared after it.
         items = self._targets(word, Variable, Constraint, Objective) if scanner.take(":") else ()
         if Node("list", at, (over, *items) if over else items).free_dummies():
             raise at.error("A problem cannot use the dummy indices of a loop. Index the problem itself.")
-        space.plans[name] = Plan(over, items)
+        space.declared_problems[name] = ProblemDeclaration(over, items)
         space.problems = {key: problem for key, problem in space.problems.items() if key[0] != name}
         command = self._finish(Command(word, at, args=(name, ())))
         return None if over else command

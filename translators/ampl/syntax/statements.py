@@ -25,12 +25,12 @@ _REFUSED = {
 
 
 def _names_a_constraint(word: str, following: str) -> bool:
-    """A command's name may be taken for one, as in `load {i in I}: ...`."""
+    """Return whether a command's keyword is used as the name of a constraint, as in `load {i in I}: ...`."""
     return word != "check" if following == ":" else following == "{" and word in _SKIPPED and "expand" not in word
 
 
 def _may_leave(command: Command) -> bool:
-    """Whether a loop's body has a command that could end the loop."""
+    """Return whether a loop's body has a command that could end the loop."""
     return command.kind in ("break", "continue", "leave", "exit", "commands", "model") or any(
         map(_may_leave, command.body)
     )
@@ -57,7 +57,7 @@ class Statements(CommandParser):
         }
 
     def statement(self) -> Command | None:
-        """Read one statement. Returns None if nothing is left to run, as after a declaration."""
+        """Read one statement. Return its command, or None if there is nothing to run, as after a declaration."""
         scanner, at, frame, word = self.scanner, self.scanner.here(), self.scanner.frame, self.scanner.text
         if scanner.take(";"):
             return None
@@ -84,7 +84,7 @@ class Statements(CommandParser):
         return None
 
     def _can_only_be_data(self, following: str) -> bool:
-        """Data files often go on after a command such as `let`, without saying `data` again."""
+        """Return whether the statement must be data. Files often resume data after `let`, without saying `data`."""
         return following == ":" or following in self._space.entities
 
     def _declaration(self, word: str, following: str, at: Position) -> None:
@@ -97,7 +97,7 @@ class Statements(CommandParser):
         declarations.declare(self._parser, again)
 
     def _block(self) -> Command:
-        """One statement, or several in braces."""
+        """Read one statement, or several in braces."""
         scanner, at, commands = self.scanner, self.scanner.here(), []
         self._parser.deepen(1)
         self._compounds += 1
@@ -175,7 +175,7 @@ class Statements(CommandParser):
         return Command(word, at, None, (name, before, after), body)
 
     def _loop_condition(self) -> Node | None:
-        """True while the loop goes on."""
+        """Read a `while` or `until` clause, if any. Return the condition under which the loop continues."""
         at, word = self.scanner.here(), self.scanner.text
         if not self.scanner.take("while", "until"):
             return None
@@ -186,7 +186,7 @@ class Statements(CommandParser):
         if word == "break" and name in ("commands", "all") and name not in self._loops:
             return self._finish(Command("leave", at, args=(name,)))
         if not self._loops or (name and name not in self._loops):
-            raise at.error(f"{word} stands in no loop{name and ' named '}{name}.")
+            raise at.error(f"{word} is not inside a loop{name and ' named '}{name}.")
         return self._finish(Command(word, at, args=(name,)))
 
     def _quit(self, word: str, at: Position) -> Command | None:
@@ -224,7 +224,7 @@ class Statements(CommandParser):
             if word == "reset problem":
                 return self._finish(Command(word, at, args=self._selections.named_problem()))
         elif self._compounds:
-            raise at.error(f"{word} cannot stand in a loop or an if. Put it in a file, and run that with 'commands'.")
+            raise at.error(f"{word} cannot appear in a loop or an if. Put it in a file, and run that with 'commands'.")
         while not scanner.at_end_of_statement():
             place, name = scanner.here(), scanner.name()
             if name not in self._space.entities:

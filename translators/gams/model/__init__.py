@@ -1,1 +1,1 @@
-"""From the equations of a model and the current data to a Pyomo model."""
+"""Builds a Pyomo model from the equations of a GAMS model and the current data."""

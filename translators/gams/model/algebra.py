@@ -1,7 +1,7 @@
-"""Equations' expressions, compiled into functions that build Pyomo expressions.
+"""Compiles the expressions of equations into functions that build Pyomo expressions.
 
-Parameters that anyone may change enter as mutable Params. GAMS leaves out whatever is multiplied by zero, so the value
-of everything that does not vary is carried beside its expression.
+Parameters that the user or the script may change become mutable Params. GAMS leaves out anything that is multiplied by
+zero, so a term that does not depend on variables carries its current value along with its expression.
 """
 
 import math
@@ -30,43 +30,45 @@ from nsmodel.translators.gams.data.values import UNDEFINED, added
 from .components import Components
 
 _POWERS = ("power", *REAL_POWERS)
-_MOST_ADJUSTABLE = 1000
-"""Cells of a parameter whose zeros get a Param each. More would make sparse data dense."""
-_FACTORS_IN_A_GROUP = 20
-"""A long product is built in groups, as one chain would be too deep to copy or pickle."""
-_SAME_VALUE = 1e-12
-"""The relative difference that rounding alone explains."""
+_MAX_DENSE_ENTRIES = 1000
+"""The size of the largest parameter whose zero entries get a Param each. More would make sparse data dense."""
+_PRODUCT_GROUP_SIZE = 20
+"""The number of factors that `prod` multiplies in one chain. Chains of this depth can be copied and pickled."""
+_ROUNDING_TOLERANCE = 1e-12
+"""The largest relative difference between two values that is attributed to rounding."""
 
 
-class Known(NamedTuple):
-    """An expression whose value follows from the parameters. Any variable in it is multiplied by zero."""
+class DataTerm(NamedTuple):
+    """An expression whose value depends only on parameters. Any variable in it is multiplied by zero."""
 
     expression: Any
     value: float
 
 
 Term = Any
-"""A float, a `Known`, or a Pyomo expression that varies."""
+"""A float, a `DataTerm`, or a Pyomo expression that depends on variables."""
 Builder = Callable[[], Term]
 
 
 def expression_of(term: Term) -> Any:
-    return term.expression if term.__class__ is Known else float(term) if isinstance(term, float) else term
+    return term.expression if term.__class__ is DataTerm else float(term) if isinstance(term, float) else term
 
 
 def value_of(term: Term) -> float | None:
-    return term.value if term.__class__ is Known else term if isinstance(term, float) else None
+    """Return the current value of the term, or None if it depends on variables."""
+    return term.value if term.__class__ is DataTerm else term if isinstance(term, float) else None
 
 
 def evaluated(function: Any) -> float:
-    """NA where it is undefined."""
+    """Return the value of a number or a Pyomo expression, or NaN (GAMS's NA) if it is undefined."""
     try:
         return float(function if isinstance(function, int | float) else function(exception=False))
     except (ArithmeticError, ValueError, TypeError):
         return math.nan
 
 
-def _is_absent(term: Term) -> bool:
+def _is_zero(term: Term) -> bool:
+    """Return whether the term is zero whatever the variables are. EPS does not count as zero."""
     value = value_of(term)
     return value is not None and not value
 
@@ -84,40 +86,44 @@ class Algebra:
         evaluator.read.update(self._limits.values())
         self._evaluator, self._components, self._is_for_user = evaluator, components, is_for_user
         self._folds_zeros = folds_zeros
-        """Whether a variable fixed at zero is a number, which takes its factors out of the model."""
+        """Whether a variable fixed at zero is replaced by the number 0, which removes the terms that it multiplies."""
         self.parameters: set[Symbol] = set()
         self.seen: list[Any] = []
-        """The variables that the current row depends on, and shared lists of them."""
+        """The variables that the current row depends on. The variables of a shared sum form one nested list."""
         self.shared: dict[int, Term] = {}
         """The sums that several rows have in common, by id."""
-        self.zero_tests: list[Known] = []
-        """The rows stay right while each of these stays zero, or nonzero."""
-        self.exact_tests: list[Known] = []
-        """... and while each of these keeps its value."""
+        self.zero_tests: list[DataTerm] = []
+        """The generated rows stay valid only while each of these terms stays zero, or stays nonzero."""
+        self.exact_tests: list[DataTerm] = []
+        """The generated rows stay valid only while each of these terms keeps its value."""
         self.whole_powers: list[tuple[Any, float]] = []
-        """The base and the exponent of each `x**n`, which GAMS would not let go below zero."""
-        self._hazards = 0  # operations so far that are undefined somewhere
+        """The base and the integer exponent of each `x**n`. GAMS does not allow a negative base there."""
+        self._partial_operations = 0  # The number of operations built so far that are undefined for some arguments.
         self._scalars: dict[Symbol, Builder] = {}
-        self._adjustable: dict[Records, bool] = {}
+        self._keeps_zeros: dict[Records, bool] = {}
 
     def keeps_zeros(self, symbol: Symbol) -> bool:
-        """Whether zeros get a Param too: in a scalar, a short vector or an empty table they are often taxes to come."""
+        """Return whether the parameter's zero entries get Params too.
+
+        They do in a scalar, a short vector or a small empty table, where a zero is often a tax that the user will set
+        later.
+        """
         records = symbol.records()
-        if records not in self._adjustable:
+        if records not in self._keeps_zeros:
             size = math.prod(len(each.records().data) for each in symbol.domain or ())
-            is_small = size <= _MOST_ADJUSTABLE and (symbol.dimension < 2 or not records.data)
-            self._adjustable[records] = self._is_for_user and is_small and records not in self._evaluator.read
-        return self._adjustable[records]
+            is_small = size <= _MAX_DENSE_ENTRIES and (symbol.dimension < 2 or not records.data)
+            self._keeps_zeros[records] = self._is_for_user and is_small and records not in self._evaluator.read
+        return self._keeps_zeros[records]
 
     def is_within_limit(self, variable: Symbol, key: Key) -> bool:
-        """False where the model statement leaves the variable out, so that it counts as zero."""
+        """Return False if the model statement limits the variable to a set without this key. It then counts as zero."""
         return variable not in self._limits or key in self._limits[variable].data
 
     def is_sparse(self, entry: Reference) -> bool:
         return is_sparse(entry) and not (entry.symbol.kind is Kind.PARAMETER and self.keeps_zeros(entry.symbol))
 
     def compile(self, node: Expression) -> Builder:
-        """A function that gives the term for the labels that the slots hold when it is called."""
+        """Return a function that builds the node's term for the labels that are in the slots when it is called."""
         if isinstance(node, Reference):
             if node.symbol.kind is Kind.PARAMETER:
                 return self._parameter(node)
@@ -140,7 +146,7 @@ class Algebra:
             name, builders = node.name, [self.compile(argument) for argument in node.arguments]
             return self._choice(*builders) if name == "ifthen" else lambda: self._call(name, builders)
         number = self._evaluator.compile(node)
-        return lambda: _available(number(), "a value")
+        return lambda: _checked_for_na(number(), "a value")
 
     def _term(self, node: Expression, is_negated: bool) -> Builder:
         if isinstance(node, float) and node == node:
@@ -159,7 +165,7 @@ class Algebra:
         return (lambda: _negated(self._multiply(factors))) if is_negated else lambda: self._multiply(factors)
 
     def _multiple(self, factor: float, node: Expression) -> Builder:
-        """A number times a variable: the commonest term, which needs none of a product's care for zeros."""
+        """Compile a number times a variable. This is the commonest term, and it needs no handling of zero factors."""
         variable = self.compile(node)
         return lambda: 0.0 if (found := variable()).__class__ is float else monomial(factor, found)
 
@@ -176,8 +182,8 @@ class Algebra:
                     return 0.0
                 value = 0.0
             elif not math.isfinite(value):
-                return _available(value, components.symbols.entry_name(symbol.name, key))
-            return Known(components.parameter(symbol, key), value) if is_mutable else value
+                return _checked_for_na(value, components.symbols.entry_name(symbol.name, key))
+            return DataTerm(components.parameter(symbol, key), value) if is_mutable else value
 
         return build
 
@@ -199,12 +205,12 @@ class Algebra:
             self._scalars[node.symbol] = build
         return build
 
-    def _known(self, expression: Any, value: float) -> Term:
+    def _data_term(self, expression: Any, value: float) -> Term:
         if not math.isfinite(value) or isinstance(expression, int | float):
             if not isinstance(expression, int | float):
-                self.exact_tests.append(Known(expression, value))
-            return _available(value, "a result")
-        self.zero_tests.append(known := Known(expression, value))
+                self.exact_tests.append(DataTerm(expression, value))
+            return _checked_for_na(value, "a result")
+        self.zero_tests.append(known := DataTerm(expression, value))
         return known
 
     def _add(self, terms: list[Term]) -> Term:
@@ -212,7 +218,7 @@ class Algebra:
             return terms[0]
         constant, total, parts, varies = 0.0, 0.0, [], False
         for term in terms:
-            if term.__class__ is Known:
+            if term.__class__ is DataTerm:
                 total += term.value
                 parts.append(term.expression)
             elif isinstance(term, float):
@@ -221,16 +227,17 @@ class Algebra:
                 varies = True
                 parts.append(term)
         if not parts or not math.isfinite(constant):
-            return _available(constant, "a result")
+            return _checked_for_na(constant, "a result")
         whole = sum_of(parts, constant)
-        return whole if varies else self._known(whole, total + constant)
+        return whole if varies else self._data_term(whole, total + constant)
 
     def _multiply(self, factors: list[tuple[bool, Builder]]) -> Term:
-        first_seen, hazards = len(self.seen), self._hazards
-        terms, is_void, undefined = [], False, None
+        """Build the factors and return their product. An undefined factor is ignored if another factor is zero."""
+        first_seen, partial_operations = len(self.seen), self._partial_operations
+        terms, has_literal_zero, undefined = [], False, None
         zeros: list[Term] = []
         for is_divisor, build in factors:
-            if is_void and not is_divisor:
+            if has_literal_zero and not is_divisor:
                 continue
             try:
                 term = build()
@@ -244,19 +251,19 @@ class Algebra:
                 raise ZeroDivisionError
             if value is not None and not value:
                 zeros.append(term)
-                is_void = is_void or isinstance(term, float)
-            self._hazards += is_divisor and value is None
+                has_literal_zero = has_literal_zero or isinstance(term, float)
+            self._partial_operations += is_divisor and value is None
             terms.append((is_divisor, term))
         if zeros:
             del self.seen[first_seen:]
             self._evaluator.has_skipped = True
         elif undefined:
             raise undefined
-        if undefined and not is_void:
-            self._depend_on(zeros[0])
-        if is_void or undefined:
+        if undefined and not has_literal_zero:
+            self._require_same_value(zeros[0])
+        if has_literal_zero or undefined:
             return 0.0
-        return self._product(terms, zeros, is_safe=hazards == self._hazards)
+        return self._product(terms, zeros, is_safe=partial_operations == self._partial_operations)
 
     def _product(self, terms: list[tuple[bool, Term]], zeros: list[Term], is_safe: bool) -> Term:
         whole: Any = 1.0
@@ -266,28 +273,28 @@ class Algebra:
             whole = whole / part if is_divisor else whole * part
             value = None if value is None or number is None else value / number if is_divisor else value * number
         if zeros:
-            # The other factors may be undefined, which does not matter while this one is zero.
-            return Known(whole if is_safe else if_zero(zeros[0].expression, 0.0, whole), 0.0)
+            # The other factors may be undefined, which must not cause an error while this factor is zero.
+            return DataTerm(whole if is_safe else if_zero(zeros[0].expression, 0.0, whole), 0.0)
         if value is None:
             if any(isinstance(term, float) and math.isinf(term) for is_divisor, term in terms if not is_divisor):
                 raise ValueError("a variable times INF")
             return whole
         if value and math.isfinite(value) and whole.__class__ is not float:
-            return Known(whole, value)  # no test is needed, as it is zero only if a factor is
-        return self._known(whole, value)
+            return DataTerm(whole, value)  # It needs no entry in `zero_tests`, since it is zero only if a factor is.
+        return self._data_term(whole, value)
 
     def _choice(self, test: Builder, then: Builder, otherwise: Builder) -> Builder:
         def build() -> Term:
             condition = test()
             if (value := value_of(condition)) is None:
                 return self._call("ifthen", [lambda: condition, then, otherwise])
-            self._depend_on(condition)
+            self._require_same_value(condition)
             return then() if value else otherwise()
 
         return build
 
-    def _depend_on(self, term: Term) -> None:
-        if term.__class__ is Known:
+    def _require_same_value(self, term: Term) -> None:
+        if term.__class__ is DataTerm:
             self.exact_tests.append(term)
 
     def _call(self, name: str, builders: list[Builder]) -> Term:
@@ -297,14 +304,14 @@ class Algebra:
         if None not in values:
             return self._constant_call(name, terms, self._evaluator.apply(name, values))
         if name == "power" and values[1] is not None and values[1] == round(values[1]):
-            self._depend_on(terms[1])
+            self._require_same_value(terms[1])
             terms[1] = float(values[1])
         if name in REAL_POWERS and values[1] is not None and values[1] == round(values[1]) != 0:
             self.whole_powers.append((expression_of(terms[0]), values[1]))
         if name in _POWERS and values[0] == 0:
-            self._depend_on(terms[0])
+            self._require_same_value(terms[0])
             terms[0] = 0.0
-        self._hazards += name not in ("sqr", "abs", "min", "max")
+        self._partial_operations += name not in ("sqr", "abs", "min", "max")
         whole = self._formula(name, [expression_of(term) for term in terms])
         if name not in _POWERS or values[1] != 0:
             return whole
@@ -312,7 +319,7 @@ class Algebra:
         if isinstance(terms[1], float):
             return 1.0
         self.zero_tests.append(terms[1])
-        return Known(if_zero(terms[1].expression, 1.0, whole), 1.0)
+        return DataTerm(if_zero(terms[1].expression, 1.0, whole), 1.0)
 
     def _constant_call(self, name: str, terms: list[Term], value: float) -> Term:
         function = FUNCTIONS[name]
@@ -323,16 +330,17 @@ class Algebra:
             or all(isinstance(each, float) for each in terms)
         )
         whole = value if is_folded else self._formula(name, parts)
-        if is_folded or (function.is_touchy and not math.isclose(evaluated(whole), value, rel_tol=_SAME_VALUE)):
+        if is_folded or (function.is_touchy and not math.isclose(evaluated(whole), value, rel_tol=_ROUNDING_TOLERANCE)):
             for term in terms:
-                self._depend_on(term)
-            return _available(value, "a result")
+                self._require_same_value(term)
+            return _checked_for_na(value, "a result")
         for place, term in enumerate(terms):
-            if term.__class__ is Known and term.value == 0 and not is_constant(term.expression):
-                # Its slope may be infinite at zero, which must not meet the zero that multiplies the variables.
+            if term.__class__ is DataTerm and term.value == 0 and not is_constant(term.expression):
+                # The derivative may be infinite at zero, and multiplying it by the variables' zero factor would give
+                # NaN.
                 at_zero = self._formula(name, [*parts[:place], 0.0, *parts[place + 1 :]])
                 whole = if_zero(term.expression, at_zero, whole)
-        return self._known(whole, value)
+        return self._data_term(whole, value)
 
     def _formula(self, name: str, parts: list[Any]) -> Any:
         function = FUNCTIONS[name]
@@ -352,43 +360,43 @@ class Algebra:
 
         def fold() -> Term:
             first_seen = len(self.seen)
-            hazards, terms = self._hazards, [body() for _ in visit()]
+            partial_operations, terms = self._partial_operations, [body() for _ in visit()]
             if not terms:
                 return start
             if name:
                 return self._call(name, [_given(term) for term in terms * (1 + (len(terms) == 1))])
-            if zeros := list(filter(_is_absent, terms)):
+            if zeros := list(filter(_is_zero, terms)):
                 del self.seen[first_seen:]
             if any(isinstance(term, float) for term in zeros):
                 return 0.0
-            is_safe = hazards == self._hazards
+            is_safe = partial_operations == self._partial_operations
 
             def multiply(*group: Term) -> Term:
-                return self._product([(False, term) for term in group], list(filter(_is_absent, group)), is_safe)
+                return self._product([(False, term) for term in group], list(filter(_is_zero, group)), is_safe)
 
-            return long_product(terms, multiply, _FACTORS_IN_A_GROUP)
+            return long_product(terms, multiply, _PRODUCT_GROUP_SIZE)
 
         return fold
 
     def _shared(self, node: Reduction, build: Builder) -> Builder:
-        """A sum that several rows have in common is built once, and so is evaluated once."""
+        """Cache a sum that several rows have in common, so that it is built once and evaluated once."""
         if node.depends_on is None:
             return build
 
-        def build_apart() -> tuple[Term, list[Any], int]:
-            first_seen, hazards = len(self.seen), self._hazards
+        def build_separately() -> tuple[Term, list[Any], int]:
+            first_seen, partial_operations = len(self.seen), self._partial_operations
             term = build()
             if value_of(term) is None and term.is_expression_type():
                 self.shared[id(term)] = term
             seen = self.seen[first_seen:]
             del self.seen[first_seen:]
-            return term, seen, self._hazards - hazards
+            return term, seen, self._partial_operations - partial_operations
 
-        recall = self._evaluator.remembered(node, build_apart)
+        recall = self._evaluator.remembered(node, build_separately)
 
         def share() -> Term:
-            term, seen, hazards = recall()
-            self._hazards += bool(hazards)
+            term, seen, partial_operations = recall()
+            self._partial_operations += bool(partial_operations)
             if seen:
                 self.seen.append(seen)
             return term
@@ -401,10 +409,10 @@ def _given(term: Term) -> Builder:
 
 
 def _negated(term: Term) -> Term:
-    return Known(-term.expression, -term.value) if term.__class__ is Known else -term
+    return DataTerm(-term.expression, -term.value) if term.__class__ is DataTerm else -term
 
 
-def _available(value: float, name: str) -> float:
+def _checked_for_na(value: float, name: str) -> float:
     if value != value:
         raise ValueError(f"{name} is NA or undefined")
     return value

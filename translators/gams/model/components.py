@@ -1,4 +1,4 @@
-"""A Pyomo model in the file's own names, which grows as the equations mention its parts."""
+"""A Pyomo model with the file's own names, whose components are created as the equations refer to them."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,7 +10,7 @@ from nsmodel.translators.gams.data.functions import External
 from nsmodel.translators.gams.data.symbols import Key, Kind, Symbol, Symbols
 
 _SCALARS = {pyo.Var: pyo.ScalarVar, Complementarity: ScalarComplementarity}
-"""Pyomo makes these sooner than it turns the general classes into them, which counts in a scalar file."""
+"""These classes are faster to create than the general ones, which matters in a file of many scalars."""
 
 
 class Components:
@@ -22,7 +22,7 @@ class Components:
         self._components: dict[Symbol | str, Any] = {}
 
     def add(self, name: str, component: Any, is_own_name: bool = False) -> Any:
-        """A name that Pyomo needs for itself, such as `name` or `index`, gets an underscore."""
+        """Add a component and return it. A name that is taken or reserved, such as `index`, gets an underscore."""
         while name in self._taken or (not is_own_name and self.symbols.find(name)):
             name, is_own_name = f"{name}_", False
         self.model.add_component(name, component)
@@ -38,7 +38,8 @@ class Components:
         kind = kind if sets else _SCALARS.get(kind, kind)
         return self.add(symbol.name, kind(*sets, doc=symbol.text or None, **keywords), is_own_name=True)
 
-    def _grown(self, symbol: Symbol, key: Key, kind: Any, **keywords: Any) -> tuple[Any, Any]:
+    def _component_with(self, symbol: Symbol, key: Key, kind: Any, **keywords: Any) -> tuple[Any, Any]:
+        """Return the symbol's component and the key's index. The component is created or extended as needed."""
         if symbol not in self._components:
             self._components[symbol] = self.declare(symbol, kind, **keywords)
         component, index = self._components[symbol], self.index(key)
@@ -49,7 +50,7 @@ class Components:
     def parameter(self, symbol: Symbol, key: Key) -> Any:
         entries = self.parameters.get(symbol) or self.parameters.setdefault(symbol, {})
         if key not in entries:
-            component, index = self._grown(symbol, key, pyo.Param, mutable=True, within=pyo.Reals)
+            component, index = self._component_with(symbol, key, pyo.Param, mutable=True, within=pyo.Reals)
             component[index] = float(symbol.records().get(key))
             entries[key] = component[index]
         return entries[key]
@@ -57,7 +58,7 @@ class Components:
     def variable(self, symbol: Symbol, key: Key) -> Any:
         entries = self.variables.get(symbol) or self.variables.setdefault(symbol, {})
         if (variable := entries.get(key)) is None:
-            component, index = self._grown(symbol, key, pyo.Var)
+            component, index = self._component_with(symbol, key, pyo.Var)
             variable = entries[key] = component[index] if key else component
         return variable
 
@@ -67,13 +68,13 @@ class Components:
         return self._components[name]
 
     def add_other_scalars(self) -> None:
-        """Immutable, so that setting one that no row follows is an error and not a new attribute of the model."""
+        """Add the scalars that no row uses as immutable Params, so that setting one raises an error."""
         for symbol in self.symbols.of_kind(Kind.PARAMETER):
             if not symbol.dimension and symbol not in self.parameters:
                 self.declare(symbol, pyo.Param, initialize=float(symbol.records().get(())), within=pyo.Any)
 
     def finish(self, sets: Iterable[Symbol]) -> None:
-        """Put members in the file's order, and add the sets for the user to index with."""
+        """Sort each component's members into the file's order, and add the sets for the user to index with."""
         for symbol, entries in (self.parameters | self.variables).items():
             if symbol.dimension and (keys := sorted(entries)) != list(entries):
                 members = self._components[symbol].index_set()

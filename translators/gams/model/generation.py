@@ -1,4 +1,4 @@
-"""Generate a model's rows from the current data, and keep them for as long as they stay right."""
+"""Generates a model's rows from the current data, and reuses them for as long as they stay valid."""
 
 import math
 from collections import Counter
@@ -20,13 +20,13 @@ from nsmodel.translators.gams.data.workload import Workload
 from nsmodel.translators.gams.syntax.statements import Solve
 from nsmodel.translators.text import Position
 
-from .algebra import Algebra, Builder, Known, evaluated, expression_of, value_of
+from .algebra import Algebra, Builder, DataTerm, evaluated, expression_of, value_of
 from .components import Components
 from .linear import LinearParts
 
 _SIGNS = {"e": "=", "g": ">=", "l": "<="}
 _ROUNDING = 1e-12
-"""A row without variables that misses by no more than this, as 0.1 + 0.2 =e= 0.3 does, holds."""
+"""The largest violation that counts as rounding in a row without variables, such as 0.1 + 0.2 =e= 0.3."""
 
 
 class Row(NamedTuple):
@@ -34,20 +34,20 @@ class Row(NamedTuple):
     key: Key
     relation: str
     function: Any
-    """The left side less the right, as written."""
+    """The left side minus the right side, as written."""
     constant: float | None
-    """Its value, if no variable is left in it."""
+    """The value of the function if no variable is left in it, and otherwise None."""
     variable: Any
-    """Its partner in an MCP, or None."""
+    """The variable that the row is paired with in an MCP, or None."""
 
 
 def violation(relation: str, value: float) -> float:
-    """By how much a row with this value fails to hold. It is negative where an inequality has room."""
+    """Return the violation of a row with this value. It is negative if an inequality has slack."""
     return {"e": abs(value), "g": -value, "l": value, "n": 0.0}[relation]
 
 
 class Instance:
-    """One model, as one kind of solve statement generates it."""
+    """The Pyomo model that one kind of solve statement generates from a GAMS model."""
 
     def __init__(self, solve: Solve, symbols: Symbols, is_for_user: bool, folds_zeros: bool) -> None:
         self._symbols, self._is_mcp = symbols, solve.type == "mcp"
@@ -57,18 +57,18 @@ class Instance:
         self.rows: list[Row] = []
         self.constraints: dict[tuple[Symbol, Key], Any] = {}
         self.used: set[int] = set()
-        """The variables that are unknowns of the model unless fixed, by id."""
+        """The ids of the variables that appear in the model. Those that are not fixed are its unknowns."""
         evaluator = Evaluator(symbols)
         self._algebra = Algebra(evaluator, self.components, is_for_user, folds_zeros, solve.model.limits)
-        # Every equation is compiled first, so that it is known which parameters any condition reads.
+        # Every equation is compiled first, to find all the parameters that conditions read.
         generators = [self._compile(member, evaluator) for member in solve.model.members or ()]
         self._flattened: set[int] = set()
         self._repeated: list[tuple[Any, set[int]]] = []
         self._is_reusable = True
         self.warnings: list[tuple[Position, str, str]] = []
-        """The place, topic and message of what generation has met."""
+        """The position, topic and message of each warning from generating the rows."""
         self.whole_powers: list[tuple[Position, Any, float]] = []
-        """The equation, base and exponent of each `x**n`."""
+        """The position of the equation, the base and the exponent of each `x**n` with an integer exponent."""
         groups = [list(rows) for rows in generators]
         self._use_uncancelled()
         groups = [self._paired(rows, evaluator) for rows in groups]
@@ -82,7 +82,7 @@ class Instance:
         if is_for_user:
             self.components.add_other_scalars()
         evaluator.start_afresh()
-        self._shaping = {records: _Snapshot(records) for records in evaluator.read}
+        self._structural_data = {records: _Snapshot(records) for records in evaluator.read}
         self._data = {symbol: _Snapshot(symbol.records()) for symbol in self._algebra.parameters}
 
     def _compile(self, member: Member, evaluator: Evaluator) -> Iterator[Row]:
@@ -97,7 +97,8 @@ class Instance:
                 raise member.at.error(f"The pair {equation.name}.{partner.name} joins symbols of different dimensions.")
         member = member if self._is_mcp else member._replace(variable=None)
         visit, key_of = evaluator.visits(definition.domain), evaluator.key(definition.indices)
-        # One that reads no data tells nothing of the parameters, and is compiled when its turn comes to save memory.
+        # An equation without parameters cannot affect which entries get Params, so it is compiled only when it is
+        # needed, to save memory.
         compiled = self._algebra.compile(definition.difference) if definition.parameters else None
 
         def rows() -> Iterator[Row]:
@@ -153,7 +154,7 @@ class Instance:
         return Row(member, key, relation, expression_of(term), constant, None)
 
     def _paired(self, rows: list[Row], evaluator: Evaluator) -> list[Row]:
-        """The rows of one equation, each with its variable. Call it once it is known which variables any row has."""
+        """Return the rows of one equation, each with its variable. All rows must have been generated already."""
         if not rows or not rows[0].member.variable:
             return rows
         paired = []
@@ -167,14 +168,14 @@ class Instance:
             if not self._algebra.is_within_limit(member.variable, row.key):
                 continue
             variable = self.components.variable(member.variable, row.key)
-            # Where neither the row nor the variable takes any part in the model, the variable keeps its level.
+            # If the row is identically zero and no other row uses the variable, the variable keeps its level.
             if row.constant != 0:
                 self.used.add(id(variable))
             paired.append(Row(member, row.key, row.relation, row.function, row.constant, variable))
         return paired
 
     def _free_alternative(self, row: Row, evaluator: Evaluator) -> Symbol:
-        """The variable of `e:(x|y)` that this row decides. The others are fixed here, or are not in the model."""
+        """Return the variable of `e:(x|y)` that this row is paired with. The others are fixed or not in the model."""
         assert row.member.variable is not None
         symbols, key = (row.member.variable, *row.member.other_variables), row.key
         evaluator.read.update(each.records(side) for each in symbols for side in ("lo", "up"))
@@ -187,20 +188,23 @@ class Instance:
         return (present or free or symbols)[0]
 
     def _use_uncancelled(self) -> None:
-        """A variable that cancels wherever it appears, as a flow from a node to itself does, is not in the model."""
+        """Mark as used the variables that appear several times in a row, unless they cancel.
+
+        A variable that cancels wherever it appears, such as a flow from a node to itself, is not in the model.
+        """
         for function, repeated in self._repeated:
-            if doubtful := repeated - self.used:
+            if undecided := repeated - self.used:
                 parts = LinearParts(function, self._algebra.shared)
-                self.used |= doubtful & parts.nonlinear_ids()
-                for variable in doubtful - self.used:
+                self.used |= undecided & parts.nonlinear_ids()
+                for variable in undecided - self.used:
                     if evaluated(coefficient := parts.coefficient(variable)) != 0:
                         self.used.add(variable)
                     else:
-                        self._algebra.zero_tests.append(Known(coefficient, 0.0))
+                        self._algebra.zero_tests.append(DataTerm(coefficient, 0.0))
         self._repeated.clear()
 
     def _declare(self, rows: list[Row]) -> None:
-        """A row without variables is left out, unless it is paired: matching.py checks them."""
+        """Add the rows of one equation to the model. An unpaired row without variables is only checked, later."""
         member = rows[0].member
         if member.variable:
             pairs = self.components.declare(member.equation, Complementarity, [row.key for row in rows])
@@ -225,15 +229,15 @@ class Instance:
         self.model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
 
     def lacks_rows(self) -> bool:
-        """Whether there are more unknowns than rows. Call it once the variables have their bounds."""
+        """Return whether there are more unknowns than rows. Call this only after the variables have their bounds."""
         unknowns = sum(not each.fixed for entries in self.components.variables.values() for each in entries.values())
         paired = sum(row.variable is not None and not row.variable.fixed for row in self.rows)
         return unknowns > paired + len(self.constraints)
 
     def update(self) -> bool:
-        """Bring the Params up to date, or say that the rows have to be generated anew."""
+        """Update the Params from the current data. Return False if the rows have to be generated again instead."""
         if not self._is_reusable or not all(
-            snapshot.is_current() or snapshot.is_equal() for snapshot in self._shaping.values()
+            snapshot.is_current() or snapshot.is_equal() for snapshot in self._structural_data.values()
         ):
             return False
         changed = [symbol for symbol, snapshot in self._data.items() if not snapshot.is_current()]
@@ -248,7 +252,7 @@ class Instance:
             return not changed or (
                 all(pyo.value(each.expression, exception=False) == each.value for each in self._algebra.exact_tests)
                 and all(
-                    _is_alike(pyo.value(each.expression, exception=False), each.value)
+                    _keeps_sparsity(pyo.value(each.expression, exception=False), each.value)
                     for each in self._algebra.zero_tests
                 )
                 and all(row.constant is None or pyo.value(row.function) == row.constant for row in self.rows)
@@ -268,7 +272,7 @@ class _Snapshot:
         return self._data == self._records.data and self.has_same_pattern()
 
     def has_same_pattern(self) -> bool:
-        """The same entries are absent, EPS, infinite or NA."""
+        """Return whether the same entries as before are absent, EPS, infinite or NA."""
         old, new = self._data, self._records.data
         return old.keys() == new.keys() and all(
             (value is EPS) == (old[key] is EPS) and (value is old[key] or math.isfinite(value - old[key]))
@@ -276,5 +280,6 @@ class _Snapshot:
         )
 
 
-def _is_alike(new: Any, old: float) -> bool:
+def _keeps_sparsity(new: Any, old: float) -> bool:
+    """Return whether the new value is a finite number, and is zero exactly if the old value was."""
     return isinstance(new, int | float) and math.isfinite(new) and (new == 0) == (old == 0)

@@ -1,4 +1,4 @@
-"""The constant and linear terms of a row, which GAMS collects as it generates a model."""
+"""Collects the constant and the linear terms of a row, as GAMS does when it generates a model."""
 
 from collections.abc import Container
 from typing import Any
@@ -12,7 +12,7 @@ from .algebra import evaluated
 
 class LinearParts:
     def __init__(self, function: Any, skipped: Container[int] = ()) -> None:
-        """The parts whose ids are in `skipped` are not looked into."""
+        """The subexpressions whose ids are in `skipped` count as nonlinear, and are not searched."""
         self.constant, self._skipped = 0.0, skipped
         self._nonlinear: list[Any] = []
         self._weights: dict[int, list[Any]] = {}
@@ -38,7 +38,7 @@ class LinearParts:
                 self._nonlinear.append(node)
 
     def coefficient(self, variable: int) -> Any:
-        """Of the variable with this id, as a number or an expression in Params."""
+        """Return the coefficient of the variable with this id, as a number or an expression in Params."""
         return sum(self._weights.get(variable, ()))
 
     def nonlinear_ids(self) -> set[int]:
@@ -46,4 +46,5 @@ class LinearParts:
         return set(map(id, variables_in(self._nonlinear, self._skipped)))
 
     def is_constant(self) -> bool:
+        """Return whether there is no nonlinear term, and every coefficient is currently zero."""
         return not self._nonlinear and all(evaluated(self.coefficient(each)) == 0 for each in self._weights)

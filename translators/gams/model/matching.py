@@ -11,7 +11,7 @@ from .algebra import evaluated
 from .generation import Instance, Row, violation
 
 TOLERANCE = 1e-6
-"""Within this a row holds, and a variable is at its bound. It is the default of PATH, and of the solver here."""
+"""The tolerance for a row to hold, and for a variable to be at its bound. It is the default here and in PATH."""
 _FLIPPED = {"g": "l", "l": "g", "e": "e", "n": "n"}
 
 
@@ -27,7 +27,7 @@ class Matching:
         return self._symbols.entry_name(row.member.variable.name, row.key)
 
     def check(self) -> None:
-        """Call it once the variables have their bounds. Whether the rest is square is left to the solver to explain."""
+        """Check the pairs and variables, once these have bounds. The solver reports a system that is not square."""
         paired: dict[int, Row] = {}
         for row in self._instance.rows:
             if row.variable is None:
@@ -52,7 +52,7 @@ class Matching:
                 )
         elif self._solve.type == "mcp" and row.relation != "e":
             raise at.error(
-                f"The equation {self._name(row)} is unmatched. Only one of type =e= can do without a variable;"
+                f"The equation {self._name(row)} is unmatched. Only an =e= equation may be left without a variable;"
                 f" write {row.member.equation.name}.VARIABLE in the model statement."
             )
 
@@ -70,20 +70,22 @@ class Matching:
         if row.constant == 0:
             self._warn_of_empty_row(row, "the row holds at any level, so the solution may not be unique")
         elif (lower if (row.constant > 0) != row.member.is_flipped else upper) is None:
-            raise at.error(f"{self._emptiness(row)}. Fix the variable, or leave the row out with a $ condition.")
+            raise at.error(
+                f"{self._empty_row_message(row)}. Fix the variable, or leave the row out with a $ condition."
+            )
         else:
             self._warn_of_empty_row(row, "it goes to its bound")
 
     def _is_fixed(self, row: Row) -> bool:
-        """In the file. In Pyomo a variable is also fixed if it takes no part in the model."""
+        """Return whether the file fixes the row's variable. In Pyomo, one that is not in the model is fixed too."""
         assert row.member.variable is not None
         return row.member.variable.records("lo").get(row.key) == row.member.variable.records("up").get(row.key)
 
-    def _emptiness(self, row: Row) -> str:
+    def _empty_row_message(self, row: Row) -> str:
         return f"The equation {self._name(row)} is empty, but its variable {self._partner(row)} is not fixed"
 
     def _warn_of_empty_row(self, row: Row, outcome: str) -> None:
-        self._notices.warn(row.member.at, f"{self._emptiness(row)}; {outcome}.", topic=(row.member.at, outcome))
+        self._notices.warn(row.member.at, f"{self._empty_row_message(row)}; {outcome}.", topic=(row.member.at, outcome))
 
     def _check_variables(self, paired: dict[int, Row]) -> None:
         at, bounded = self._solve.at, []
@@ -103,10 +105,11 @@ class Matching:
         unmatched = f"Unmatched, and neither free nor fixed: {listing(bounded)}."
         if len(bounded) > len(self._instance.constraints):
             raise at.error(f"{unmatched} Pair each with a row in the model statement, or fix it.")
-        self._notices.warn(at, f"{unmatched} Their bounds only guard the unmatched equations, which have to hold.")
+        meaning = "Their bounds only restrict the search: the unmatched equations have to hold even at a bound."
+        self._notices.warn(at, f"{unmatched} {meaning}")
 
     def redefined(self) -> list[str]:
-        """Rows that do not hold as written, which is allowed where the variable is at a bound."""
+        """Return the names of the rows that do not hold as written, which is allowed if the variable is at a bound."""
         return [self._name(row) for row in self._instance.rows if row.variable is not None and _is_redefined(row)]
 
 

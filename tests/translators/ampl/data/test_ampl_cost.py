@@ -1,4 +1,4 @@
-"""Work that must grow in step with its result, and work that must be refused before it starts."""
+"""Work must be proportional to its result, and work beyond the limits must be refused before it starts."""
 
 import random
 
@@ -12,13 +12,13 @@ from support.ampl import TRIVIAL, printed, run, saved
 
 
 def test_unions_that_share_storage_keep_their_own_members():
-    chance = random.Random(3)
+    rng = random.Random(3)
     made = [(sets.Listed(()), [])]
     for _ in range(1500):
         operands = []
-        for _ in range(chance.randint(2, 3)):
-            keys = list({(chance.randrange(300),): None for _ in range(chance.randrange(3))})
-            operands.append(chance.choice(made[-4:]) if chance.random() < 0.5 else (sets.Listed(keys), keys))
+        for _ in range(rng.randint(2, 3)):
+            keys = list({(rng.randrange(300),): None for _ in range(rng.randrange(3))})
+            operands.append(rng.choice(made[-4:]) if rng.random() < 0.5 else (sets.Listed(keys), keys))
         union = sets.combine("union", [members for members, _ in operands])
         made.append((union, list(dict.fromkeys(key for _, keys in operands for key in keys))))
         for members, keys in operands:
@@ -41,7 +41,7 @@ def test_unions_that_share_storage_keep_their_own_members():
         ("set N default {}; set S within N cross N", "{ let N := N union {k}; let S := S union {(1, k)} }"),
     ],
 )
-def test_a_set_grows_without_being_gone_through(tmp_path, monkeypatch, declared, body):
+def test_a_set_grows_without_being_iterated_over(tmp_path, monkeypatch, declared, body):
     visited, keys = [], sets.Listed._keys
     monkeypatch.setattr(sets.Listed, "_keys", lambda self: visited.append(self.size) or keys(self))
     assert printed(tmp_path, f"param n; {declared} default {{}}; for {{k in 1..500}} {body}; print card(S);") == "500"
@@ -89,14 +89,14 @@ WORK = [
 
 @pytest.mark.parametrize("keeps_model", [False, True])
 @pytest.mark.parametrize("text", WORK)
-def test_too_much_is_refused_before_it_starts(tmp_path, small_limits, text, keeps_model):
+def test_work_above_the_limits_is_refused_before_it_starts(tmp_path, small_limits, text, keeps_model):
     with pytest.raises(nsmodel.ReadError, match="than the limit of [23],000"):
         run(tmp_path, f"set N = 1..100; {text}{TRIVIAL}", keeps_model)
     assert not any(small_limits)
 
 
 @pytest.mark.parametrize("text", WORK)
-def test_less_is_not_refused(tmp_path, small_limits, text):
+def test_work_below_the_limits_is_not_refused(tmp_path, small_limits, text):
     assert nsmodel.load(saved(tmp_path, f"set N = 1..20; {text}{TRIVIAL}")).find_component("trivial") is not None
 
 

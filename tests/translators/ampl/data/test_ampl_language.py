@@ -130,7 +130,7 @@ def test_labels_collections_and_starts(tmp_path):
     assert printed(tmp_path, script) == "5 2 0 two b ab -Infinity 2 0"
 
 
-def test_read_goes_on_where_it_stopped(tmp_path):
+def test_read_continues_where_it_stopped(tmp_path):
     saved(tmp_path, "2\n5 6\n7", "numbers.txt")
     script = """param n; param v {1..n}; param z; read n, {i in 1..n} v[i] < numbers.txt; read z < numbers.txt;
     close numbers.txt; read v[1] < numbers.txt; print v[1], v[2], z;"""

@@ -80,21 +80,21 @@ def test_a_pair_holds_as_written_or_the_solve_fails(tmp_path, text, holds, keeps
     assert run(tmp_path, script, keeps_model).results[-1].success == holds
 
 
-def random_pairs(chance):
-    """Two pairs on x and y, with odd bounds and fixings, and a function for how far a point is from meeting them."""
+def random_pairs(rng):
+    """Return two pairs on x and y with unusual bounds and fixings, and a function for their violation at a point."""
     forms = {"x": (1, 0), "y": (0, 1), "x + y": (1, 1), "2*x - y": (2, -1), "x + 3*y": (1, 3)}
-    text = "".join(f"var {name} {chance.choice(['', '', '>= 0', '>= 1', '<= 1', '>= 1, <= 1'])};" for name in "xy")
+    text = "".join(f"var {name} {rng.choice(['', '', '>= 0', '>= 1', '<= 1', '>= 1, <= 1'])};" for name in "xy")
     pairs = []
     for name in "xy":
-        body, row = chance.choice([name, name, chance.choice(list(forms))]), chance.choice(list(forms))
-        lower, upper = chance.choice([(0, math.inf), (1, math.inf), (-math.inf, 1), (0, 2)])
-        shift = chance.randrange(-3, 4)
+        body, row = rng.choice([name, name, rng.choice(list(forms))]), rng.choice(list(forms))
+        lower, upper = rng.choice([(0, math.inf), (1, math.inf), (-math.inf, 1), (0, 2)])
+        shift = rng.randrange(-3, 4)
         sides = [f"{lower} <= {body} <= {upper}", f"{row} + {shift}"]
         if upper == math.inf:
             sides = [f"{body} >= {lower}", f"{row} >= {-shift}"]
         elif lower == -math.inf:
             sides = [f"{body} <= {upper}", f"{-shift} >= {row}"]
-        text += f"pair_{name}: {' complements '.join(chance.sample(sides, 2))};"
+        text += f"pair_{name}: {' complements '.join(rng.sample(sides, 2))};"
         pairs.append((forms[body], forms[row], lower, upper, shift))
 
     def residual(x, y):
@@ -103,13 +103,13 @@ def random_pairs(chance):
             for (a, b), (c, d), lower, upper, shift in pairs
         )
 
-    return text + chance.choice(["", "", "fix x := 1;", "fix y := 0;"]), residual
+    return text + rng.choice(["", "", "fix x := 1;", "fix y := 0;"]), residual
 
 
-def test_whatever_is_called_solved_meets_the_pairs_as_written(tmp_path):
-    chance, successes = random.Random(1), 0
+def test_every_solution_satisfies_the_pairs_as_written(tmp_path):
+    rng, successes = random.Random(1), 0
     for number in range(120):
-        text, residual = random_pairs(chance)
+        text, residual = random_pairs(rng)
         with suppress(nsmodel.ModelError):
             host = run(tmp_path, text + "option smoothtr_options 'max_iter=15';", keeps_model=number % 2 == 0)
             if host.results[0].success:
@@ -237,7 +237,7 @@ def test_solver_options_and_results(tmp_path):
     assert len(host.warnings) == 2 and "knitro_options" in host.warnings[0] and "crash_method" in host.warnings[1]
 
 
-def test_each_solve_starts_from_the_last_unless_told(tmp_path):
+def test_each_solve_starts_from_the_last_by_default(tmp_path):
     text = "var x := 9; c: x^2 = 4; solve; solve; option reset_initial_guesses 1; solve;"
     first, second, third = (result.iterations for result in run(tmp_path, text).results)
     assert second == 0 < first == third
@@ -253,7 +253,7 @@ def test_a_loaded_model_can_be_changed_copied_and_solved_again():
         assert copy.Price["island"].value == pytest.approx(2 + math.sqrt(19))
 
 
-def test_computed_parameters_follow_their_inputs_and_shaping_ones_are_immutable(tmp_path):
+def test_computed_parameters_follow_their_inputs_and_structural_ones_are_immutable(tmp_path):
     text = """param n = 2; param a = 1; param b {i in 1..n} = a * i + 1; param zero default 0; param gate default 1;
     var x {i in 1..n} >= b[i] - 1; c {i in 1..n}: x[i] = b[i] + zero * exp(x[i] - x[i]) + if gate > 0 then 1;"""
     model = nsmodel.load(saved(tmp_path, text))
@@ -277,7 +277,7 @@ def test_computed_parameters_follow_their_inputs_and_shaping_ones_are_immutable(
         "a[i] * y[i]",
     ],
 )
-def test_a_zero_coefficient_excuses_a_subscript_outside_its_set(tmp_path, term, keeps_model):
+def test_a_zero_coefficient_allows_a_subscript_outside_its_set(tmp_path, term, keeps_model):
     text = f"""param a {{1..2}}; param b {{2..2}} default 1; var x {{2..2}}; var y {{i in 1..2}} = x[i];
     var z = sum {{i in 1..2}} {term}; c: z = 6; data; param a := 1 %d 2 3; solve; print round(c.body, 5);"""
     host = run(tmp_path, text % 0, keeps_model)
@@ -286,14 +286,14 @@ def test_a_zero_coefficient_excuses_a_subscript_outside_its_set(tmp_path, term, 
         run(tmp_path, text % 1, keeps_model)
 
 
-def test_such_a_coefficient_cannot_be_changed_and_a_zero_level_is_no_excuse(tmp_path):
+def test_a_dropped_terms_coefficient_is_immutable_and_a_zero_level_drops_nothing(tmp_path):
     m = nsmodel.load(saved(tmp_path, "param a default 0; param b default 1; var x {1..1}; c: x[1] + a * x[2] = b;"))
     assert (m.a.mutable, m.b.mutable) == (False, True)
     with pytest.raises(nsmodel.ReadError, match="outside the set"):
         run(tmp_path, "var x {1..1}; print x[1] * x[2];")
 
 
-def test_names_that_pyomo_keeps_and_declarations_without_data(tmp_path):
+def test_names_that_pyomo_reserves_and_declarations_without_data(tmp_path):
     text = """set index = {1}; param name {index} default 2; param name_ = 1; var load {index};
     set EMPTY; param none {EMPTY};
     param sparse {1..1e4, 1..1e4} default 0; var spare = none['a']; var off {if 0};

@@ -29,7 +29,7 @@ ROWS = "var x {1..3}; c {i in 1..3}: x[i] >= 0 complements x[i] >= i; param n de
         ("param p {1..2, 1..1, 1..2}; data; param p [1,*,*]: 2 1 := 1 5 6 [2,*,*] ::= 1 7 8; print p[2,1,1];", "8"),
     ],
 )
-def test_lesser_forms(tmp_path, script, expected):
+def test_less_common_forms(tmp_path, script, expected):
     assert printed(tmp_path, script) == expected
 
 
@@ -199,12 +199,12 @@ def test_an_inequality_on_one_variable_is_a_bound(tmp_path, text, x, keeps_model
 
 @both_ways
 @pytest.mark.parametrize("row", ["x >= 2", "x <= 0.5", "2 <= x <= 2"])
-def test_such_a_bound_does_not_loosen_a_pair(tmp_path, row, keeps_model):
+def test_a_bound_from_an_inequality_does_not_loosen_a_pair(tmp_path, row, keeps_model):
     text = f"var x; c: 0 <= x <= 9 complements x - 1; side: {row}; option smoothtr_options 'max_iter=20';"
     assert not run(tmp_path, text, keeps_model).results[0].success
 
 
-def test_such_a_bound_follows_its_parameter(tmp_path):
+def test_a_bound_from_an_inequality_follows_its_parameter(tmp_path):
     model = nsmodel.load(saved(tmp_path, "param low default 1; var x >= 0; c: x^2 = 4; guard: x >= low;"))
     for low, bound in (1.5, 1.5), (-3, 0):
         model.low = low

@@ -1,4 +1,4 @@
-"""What a model statement puts in a model, and what a solve statement makes of it."""
+"""Which rows and variables a model statement includes, and how a solve statement treats them."""
 
 import pytest
 from pytest import approx

@@ -1,4 +1,4 @@
-"""What a script learns of a linear program without an optimum."""
+"""The model status that a script sees after a linear program without an optimum."""
 
 import pytest
 

@@ -173,7 +173,7 @@ def test_redefined_rows_are_reported(tmp_path):
     assert host.results[0].success and "1 redefined row" in host.warnings[0] and "e(b)" in host.warnings[0]
 
 
-def test_the_bounds_of_a_cns_only_guard(tmp_path):
+def test_the_bounds_of_a_cns_only_restrict_the_search(tmp_path):
     text = "variable x; x.lo = 1; equation e; e.. sqr(x) =e= {}; model m /e.x/; solve m using cns;"
     text += "scalar s; s = m.modelstat;"
     assert data(tmp_path, text.format(4))["s"] == 16
@@ -213,7 +213,7 @@ def test_a_benchmark_check_reports_the_residual_and_keeps_the_levels(tmp_path):
     ],
 )
 @pytest.mark.parametrize("keeps_model", [False, True])
-def test_a_model_is_kept_between_solves_only_while_it_stays_right(tmp_path, change, is_reused, keeps_model):
+def test_a_model_is_reused_between_solves_only_while_it_stays_valid(tmp_path, change, is_reused, keeps_model):
     start = """
         set i /1*3/, on(i) /1,2/; parameter a(i) /1 1, 2 2/; scalar share /0.5/, switch /1/, power_of /2/, whole /1.5/;
         positive variables x(i); variables y, z; equations e(i), f; y.fx = 2;
@@ -306,7 +306,7 @@ def test_without_a_solve_statement_the_last_model_is_solved(tmp_path):
     assert host.levels[0]["p[city]"] == approx(2) and "No solve statement" in host.warnings[0]
 
 
-def test_bounds_on_an_unmatched_variable_only_guard(tmp_path):
+def test_bounds_on_an_unmatched_variable_only_restrict_the_search(tmp_path):
     host = run(
         tmp_path, "positive variable x; equation e; e.. x =e= -1; model m /e/; m.iterlim = 9; solve m using mcp;"
     )
@@ -354,7 +354,7 @@ def test_a_stored_model_finds_its_functions_under_their_earlier_path():
 
 @pytest.mark.parametrize("gap", ["", " ", "\n "])
 def test_a_scalar_file_means_the_same_wherever_its_lines_break(tmp_path, gap):
-    """Its commonest forms are matched whole, unless a line's end or a macro is in the way."""
+    """The commonest statements are matched by one pattern, unless a line break or a macro interrupts them."""
     text = """
         Variables x1~,~x2~,~x3~,~x4~; Positive Variables x2~,~x3; Equations e1~,~e2~,~e3~;
         $macro x4 (x1 + 1)

@@ -1,1 +1,1 @@
-"""The values of expressions and entities at the current data. `evaluator.py` puts the parts together."""
+"""Evaluates expressions and entities with the current data. `evaluator.py` puts the parts together."""

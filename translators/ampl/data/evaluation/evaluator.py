@@ -1,4 +1,4 @@
-"""The value of an expression at the current data and levels."""
+"""Evaluates an expression with the current data and levels."""
 
 import math
 import operator
@@ -15,15 +15,15 @@ from nsmodel.translators.ampl.data.evaluation.suffixes import Place, Suffixes
 from nsmodel.translators.ampl.data.functions import FUNCTIONS, RANDOM, UNREPEATABLE
 from nsmodel.translators.ampl.data.generic_names import outcome
 from nsmodel.translators.ampl.data.tree import Node
-from nsmodel.translators.ampl.data.values import Env, Invalid, Key, as_text, quoted
+from nsmodel.translators.ampl.data.values import Env, InvalidValue, Key, as_text, quoted
 from nsmodel.translators.ampl.data.workspace import Workspace
 
 Contribution = tuple[Variable, Key, Node, Env]
-"""A variable's member, and its coefficient in a row."""
+"""A variable, the key of its member, its coefficient in a row, and the dummies' values for that coefficient."""
 
 
 class Evaluator:
-    """Computes single values itself, and holds the parts that compute sets, entities and suffixes."""
+    """Computes single values, and owns the objects that compute sets, entities and suffixes."""
 
     def __init__(self, space: Workspace) -> None:
         self.space = space
@@ -34,7 +34,7 @@ class Evaluator:
         self._columns: tuple[int, dict[tuple[Entity, Key], list[Contribution]]] = (-1, {})
 
     def value(self, node: Node, env: Env) -> Any:
-        """A number or a string; a logical value is a number."""
+        """Return the node's value, which is a number or a string. A logical value is a number."""
         return _KINDS[node.kind](self, node, env)
 
     def number(self, node: Node, env: Env) -> Any:
@@ -47,21 +47,21 @@ class Evaluator:
         return tuple([env[node.detail] if node.kind == "dummy" else self.value(node, env) for node in subscripts])
 
     def error(self, node: Node, env: Env, message: str) -> ReadError:
-        """Says at which values of the dummy indices it happened."""
+        """Return an error at the node, which also gives the values of its dummy indices."""
         dummies = [f"{dummy.name} = {quoted(env[dummy])}" for dummy in node.free_dummies() if dummy in env]
         return node.at.error(f"{message} Here {', '.join(dummies)}." if dummies else message)
 
-    def spread(self, arguments: tuple[Node, ...], env: Env) -> Iterator[Node]:
-        """The arguments, with iterated ones repeated. Each is to be evaluated before the next is asked for."""
+    def expand_arguments(self, arguments: tuple[Node, ...], env: Env) -> Iterator[Node]:
+        """Yield the arguments, repeating the iterated ones. This changes `env`, so evaluate each before the next."""
         for node in arguments:
             if node.kind == "each":
                 for _ in self.sets.each(node.args[0], env):
-                    yield from self.spread(node.args[1:], env)
+                    yield from self.expand_arguments(node.args[1:], env)
             else:
                 yield node
 
     def locate(self, node: Node, env: Env) -> Place:
-        """What a reference stands for, once a synonym such as `_var[3]` is seen through."""
+        """Return the member that a reference names. A synonym such as `_var[3]` is resolved."""
         entity, key = node.detail, self.key(node.args, env)
         self.lookup.bind(entity, key, node.at)
         return self.generics.place(entity, key, node.at) if isinstance(entity, Generic) else Place(entity, key)
@@ -74,7 +74,7 @@ class Evaluator:
         return parts[-1]
 
     def zero_factor(self, node: Node, env: Env) -> Node | None:
-        """A factor of the term that holds no variable and is zero, if it has one."""
+        """Return a factor of the term that contains no variable and is zero, or None if there is none."""
         if node.kind == "product" or (node.kind == "sum" and len(node.args) == 1):
             factors = (factor for sign, factor in zip(node.detail, node.args, strict=True) if sign != "/")
             return next(filter(None, (self.zero_factor(factor, env) for factor in factors)), None)
@@ -82,17 +82,22 @@ class Evaluator:
             return node if not node.varies and self.number(node, env) == 0 else None
         return None
 
-    def hinges(self, node: Node, env: Env) -> tuple[float, list[tuple[float, float]]]:
-        """Of a piecewise-linear term: the first slope, then each breakpoint with the change of slope there."""
-        points, slopes = ([self.number(each, env) for each in self.spread(part.args, env)] for part in node.args[:2])
+    def slope_changes(self, node: Node, env: Env) -> tuple[float, list[tuple[float, float]]]:
+        """Return the first slope of a piecewise-linear term, and each breakpoint with the change of slope there."""
+        points, slopes = (
+            [self.number(each, env) for each in self.expand_arguments(part.args, env)] for part in node.args[:2]
+        )
         if len(slopes) != len(points) + 1 or points != sorted(points) or not math.isfinite(sum(slopes)):
-            raise self.error(node, env, "A piecewise-linear term needs rising breakpoints, and one finite slope more.")
+            message = (
+                "A piecewise-linear term needs increasing breakpoints, and one more finite slope than breakpoints."
+            )
+            raise self.error(node, env, message)
         passed = points.count(-math.inf)
         changes = [(point, after - before) for point, before, after in zip(points, slopes, slopes[1:], strict=False)]
         return slopes[passed], [change for change in changes if math.isfinite(change[0])]
 
     def contributions(self, node: Node, env: Env) -> list[Contribution]:
-        """What `to_come` stands for in the row that is being evaluated."""
+        """Return the terms that `to_come` stands for in the row that is being evaluated."""
         if self._columns[0] != self.space.version:
             table: dict[tuple[Entity, Key], list[Contribution]] = {}
             for variable in self.space.each(Variable):
@@ -113,7 +118,7 @@ class Evaluator:
         return self.member_value(entity, key, node) if value is None else value
 
     def member_value(self, entity: Entity, key: Key, node: Node) -> Any:
-        """What a name with these subscripts stands for in an expression."""
+        """Return the value that a name with these subscripts has in an expression."""
         if isinstance(entity, Generic):
             return self.generics.value(entity, key, node)
         if isinstance(entity, Constraint):
@@ -184,17 +189,20 @@ class Evaluator:
         if function.required in ("n", "nn"):
             arguments = [self.number(argument, env) for argument in node.args]
         else:
-            spread = enumerate(self.spread(node.args, env))
+            spread = enumerate(self.expand_arguments(node.args, env))
             arguments = [self._argument(function.letter(place), argument, env) for place, argument in spread]
-        # A loop that draws a random number or reads the clock is not one whose pass changes nothing.
+        # This counts as a change of state, so that a loop that draws numbers or reads the clock is not reported as
+        # endless.
         self.space.version += name in UNREPEATABLE
         try:
             if name not in RANDOM:
                 result = function.apply(*arguments)
             else:
-                self.space.warn(node.at, "Random numbers follow option randseed, but are not those that AMPL draws.")
+                self.space.warn(
+                    node.at, "Random numbers follow option randseed, but differ from those that AMPL draws."
+                )
                 result = function.apply(self.space.random, *arguments)
-        except Invalid as error:
+        except InvalidValue as error:
             raise self.error(node, env, str(error)) from None
         except (ValueError, ArithmeticError, OSError):
             shown = [quoted(argument) for argument in arguments if isinstance(argument, float | int | str)]
@@ -203,7 +211,7 @@ class Evaluator:
         return result if result == result else self._undefined(node, env)
 
     def _piecewise(self, node: Node, env: Env) -> float:
-        (slope, changes), x = self.hinges(node, env), self.number(node.args[2], env)
+        (slope, changes), x = self.slope_changes(node, env), self.number(node.args[2], env)
         total = slope * x + sum(change * (max(x - point, 0) - max(-point, 0)) for point, change in changes)
         return total if total == total else self._undefined(node, env)
 

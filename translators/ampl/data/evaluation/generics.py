@@ -1,4 +1,4 @@
-"""The values of the built-in names, and the members that `_var[3]` and its kin stand for."""
+"""The values of the built-in names, and the members that synonyms such as `_var[3]` stand for."""
 
 import time
 from typing import Any
@@ -19,7 +19,7 @@ class Generics:
         self._lists: dict[str, tuple[int, list[Place]]] = {}
 
     def value(self, name: Entity, key: Key, node: Node) -> Any:
-        """What a built-in name stands for in an expression."""
+        """Return the value that a built-in name has in an expression."""
         space = self._space
         if name.name in COUNTS:
             return float(len(self._places(COUNTS[name.name])))
@@ -35,13 +35,13 @@ class Generics:
         return subscripted(entity.name, key) + (side and f".{side}")
 
     def place(self, name: Entity, key: Key, at: Position) -> Place:
-        """The member that a synonym such as `_var[3]` stands for."""
+        """Return the member that a synonym such as `_var[3]` stands for."""
         if name.name not in SYNONYMS:
             raise at.error(f"{name.name} can only be read, and has no suffixes.")
         return self._places(SYNONYMS[name.name])[int(key[0]) - 1]
 
     def _places(self, family: str) -> list[Place]:
-        """The members of a family in AMPL's order, listed again only after the model has changed."""
+        """Return the members of a family in AMPL's order. The list is cached until the model changes."""
         space = self._space
         if self._lists.get(family, (-1,))[0] != space.layout_version:
             kind = family.removeprefix("s")
@@ -50,7 +50,7 @@ class Generics:
                 for entity in space.entities.values()
                 if (sides := _sides(entity, kind))
                 for key, _ in self._lookup.members(entity)
-                if kind == family or space.problem.holds(entity, key)
+                if kind == family or space.problem.includes(entity, key)
                 for side in sides
             ]
             self._lists[family] = space.layout_version, places
@@ -58,7 +58,7 @@ class Generics:
 
 
 def _sides(entity: Entity, kind: str) -> tuple[str, ...]:
-    """How each member counts in a family. Among the ordinary constraints a pair counts twice, once for each side."""
+    """Return the sides under which a family lists each member. `_con` lists a pair twice, once for each side."""
     if isinstance(entity, Constraint) and len(entity.sides) == 2:
         return {"con": ("L", "R"), "ccon": ("",)}.get(kind, ())
     return ("",) if type(entity) is {"var": Variable, "con": Constraint, "obj": Objective}.get(kind) else ()

@@ -1,4 +1,4 @@
-"""The value of one member of an entity: given, computed or by default, and checked against its declaration."""
+"""Finds the value of one member of an entity, from its data, definition or default, and checks its restrictions."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -10,33 +10,34 @@ from nsmodel.translators.ampl.data.evaluation.iteration import SetEvaluator
 from nsmodel.translators.ampl.data.evaluation.scalars import Scalars
 from nsmodel.translators.ampl.data.sets import Listed, Members
 from nsmodel.translators.ampl.data.tree import Node
-from nsmodel.translators.ampl.data.values import Env, Invalid, Key, member_text, quoted, sort_key, subscripted
+from nsmodel.translators.ampl.data.values import Env, InvalidValue, Key, member_text, quoted, sort_key, subscripted
 from nsmodel.translators.ampl.data.workspace import Workspace
 from nsmodel.translators.text import Position, limits
 
-_DEEPEST = 16
-"""Definitions that are followed by recursion before the stack is unwound. Each may hold a deep expression."""
+_MAX_DEPTH = 16
+"""The number of nested definitions followed before the stack is unwound. Each may contain a deep expression."""
 
 
 class NoSuchMember(ReadError):
-    """A subscript is outside its set. This is no fault in a term whose coefficient is zero."""
+    """A subscript is outside its set. The error is ignored in a term whose coefficient is zero."""
 
 
 class _Deferred(Exception):
-    """Carries the entity, key and position that are wanted first."""
+    """Unwinds the stack. Its arguments are the entity, key and position of the member to compute first."""
 
 
 class Unwinder:
-    """Follows definitions that use definitions, to any depth, on a bounded stack.
+    """Evaluates definitions that use other definitions, to any depth, on a bounded stack.
 
-    What lies too deep is computed first, and the computation that needed it starts again, so results must be kept.
+    A member that is nested too deeply is computed first, and the computation that needed it then starts again. So
+    `compute` must cache its results.
     """
 
     def __init__(self, compute: Callable[[Entity, Key, Position], Any]) -> None:
         self._compute, self._depth = compute, 0
 
     def __call__(self, entity: Entity, key: Key, at: Position) -> Any:
-        if self._depth >= _DEEPEST:
+        if self._depth >= _MAX_DEPTH:
             raise _Deferred(entity, key, at)
         if self._depth:
             return self._deeper(entity, key, at)
@@ -49,7 +50,7 @@ class Unwinder:
                 entity, key, at = deferred.args
                 if (entity, key) in waiting:
                     raise at.error(f"{subscripted(entity.name, key)} is defined in terms of itself.") from None
-                if len(waiting) * _DEEPEST > limits.LOOP_PASSES:
+                if len(waiting) * _MAX_DEPTH > limits.LOOP_PASSES:
                     raise at.error(f"This recursion is deeper than the limit of {limits.LOOP_PASSES:,}.") from None
                 waiting[entity, key] = at
                 continue
@@ -70,25 +71,25 @@ class Lookup:
         self._space, self._scalars, self._sets = space, scalars, sets
         self._unwind = Unwinder(self._compute)
         self.pending: dict[tuple[Entity, Key], Any] = {}
-        """What an iterated `let` has computed and not yet assigned."""
+        """The values that an iterated `let` has computed but not yet assigned."""
         self._contained: dict[tuple[Node, Key], tuple[Members, Members]] = {}
-        """For each `within` of a set, the last members that passed it, and the set that contained them."""
+        """For each `within` restriction, the last value that passed it, and the set that contained that value."""
 
     def get(self, entity: Entity, key: Key, at: Position) -> Any:
-        """The value of one member. `at` is the place that needs it, for errors."""
+        """Return the value of one member. `at` is the position that errors are reported at."""
         value = entity.cache.get(key)
         return self._unwind(entity, key, at) if value is None else value
 
     def bind(self, entity: Entity, key: Key, at: Position) -> Env:
-        """The dummies of the entity's declaration, at a member that must exist."""
+        """Return the values of the declaration's dummies at a member. Raise `NoSuchMember` if it does not exist."""
         env = self._sets.bound(entity.indexing, key) if entity.indexing else {}
         if env is None:
-            fault = "is outside the set that it is indexed over" if key else "is left out by its condition"
-            raise NoSuchMember(*at.error(f"{subscripted(entity.name, key)} {fault}.").args)
+            reason = "is outside the set that it is indexed over" if key else "is left out by its condition"
+            raise NoSuchMember(*at.error(f"{subscripted(entity.name, key)} {reason}.").args)
         return env
 
     def members(self, entity: Entity) -> Iterator[tuple[Key, Env]]:
-        """Each member of the entity's indexing, with the dummies of its declaration at that member."""
+        """Yield the key of each member of the entity, with the values of the declaration's dummies there."""
         if entity.indexing is None:
             yield (), {}
             return
@@ -97,7 +98,7 @@ class Lookup:
             yield key, dict(zip(dummies, key, strict=False))
 
     def check_data(self, entity: Entity) -> None:
-        """Check against the declaration whatever data nothing has read yet."""
+        """Check all data that have not been read yet against the declaration."""
         for key, at in list(entity.unchecked.items()):
             self.get(entity, key, at)
         entity.unchecked = {}
@@ -106,15 +107,15 @@ class Lookup:
         env = self.bind(entity, key, at)
         value = entity.given.get(key)
         if value is None:
-            self._refuse_strays(entity)
+            self._check_subscripts(entity)
             value = entity.given_default
         if (entity, key) in self.pending:
             value = self._while_pending(entity, key, value, env, at)
         elif value is None:
             value = self._derived(entity, key, env, at)
         if isinstance(entity, Set):
-            value = self._arranged(entity, value, env)
-        # Kept before it is checked, as a restriction may refer back to it.
+            value = self._in_declared_order(entity, value, env)
+        # The value is cached before it is checked, since a restriction may refer back to it.
         entity.cache[key] = value
         try:
             if isinstance(entity, Parameter):
@@ -126,19 +127,19 @@ class Lookup:
             raise
         return value
 
-    def _refuse_strays(self, entity: Entity) -> None:
-        """A member may lack a datum only because its label was mistyped. A default would hide that."""
-        if entity.may_have_strays and not isinstance(entity, Variable):
-            entity.may_have_strays = False
+    def _check_subscripts(self, entity: Entity) -> None:
+        """Check the subscripts of all the entity's data, so that a default does not hide a mistyped label."""
+        if entity.has_unchecked_subscripts and not isinstance(entity, Variable):
+            entity.has_unchecked_subscripts = False
             try:
                 for key, at in entity.unchecked.items():
                     self.bind(entity, key, at)
             except Exception:
-                entity.may_have_strays = True
+                entity.has_unchecked_subscripts = True
                 raise
 
     def _while_pending(self, entity: Entity, key: Key, old: Any, env: Env, at: Position) -> Any:
-        """A member that an earlier pass of the current `let` is about to change."""
+        """Return the value of a member for which an earlier pass of the current `let` has computed a new value."""
         new = self.pending[entity, key]
         if old is None:
             if entity.default is None and isinstance(entity, Parameter | Set):
@@ -153,7 +154,7 @@ class Lookup:
         return old
 
     def _derived(self, entity: Entity, key: Key, env: Env, at: Position) -> Any:
-        """The value of a member that has no data: by the definition, or else by the default."""
+        """Return the value of a member that has no data, from its definition or else its default."""
         scalars, node = self._scalars, entity.definition or entity.default
         if node is None:
             if isinstance(entity, Variable | Constraint):
@@ -182,21 +183,21 @@ class Lookup:
         sets, members = self._sets, entity.cache[key]
         for _, node in entity.restrictions:
             outer = sets.members(node, env)
-            # Of a set that a loop builds up, only the new members need the test.
+            # If a loop is building up the set, only its new members need the test.
             earlier, earlier_outer = self._contained.get((node, key), (None, outer))
             if earlier is not None and members.grew_from(earlier) and outer.grew_from(earlier_outer):
                 untested = members.since(earlier)
             else:
-                sets.spend(members.size, node, members.size)
+                sets.count_steps(members.size, node, members.size)
                 untested = members
             for member in untested:
                 if member not in outer:
-                    place, name = entity.member_places.get(key, {}).get(member, at), subscripted(entity.name, key)
+                    place, name = entity.member_positions.get(key, {}).get(member, at), subscripted(entity.name, key)
                     raise place.error(f"{member_text(member)} is in {name}, but not in the set that must contain it.")
             self._contained[node, key] = members, outer
 
-    def _arranged(self, entity: Set, members: Members, env: Env) -> Members:
-        """The members in the order that the declaration asks for."""
+    def _in_declared_order(self, entity: Set, members: Members, env: Env) -> Members:
+        """Return the members in the order that the declaration specifies."""
         for word, node in entity.restrictions:
             if word != "within":
                 model = self._sets.members(node, env)
@@ -204,7 +205,7 @@ class Lookup:
                     keys = sorted(members, key=sort_key)
                     if model.ordered or isinstance(model, Listed):
                         keys.sort(key=lambda key: model.place(key) or 0)
-                except Invalid as error:
+                except InvalidValue as error:
                     raise node.at.error(str(error)) from None
                 members = Listed(reversed(keys) if word == "reversed" else keys)
         members = copy.copy(members)

@@ -1,4 +1,4 @@
-"""What `x.lb`, `c.slack`, `c.dual` and the like are worth."""
+"""The values of suffixes, such as `x.lb`, `c.slack` and `c.dual`."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,12 +12,12 @@ from nsmodel.translators.ampl.data.tree import Node
 from nsmodel.translators.ampl.data.values import Env, Key
 from nsmodel.translators.ampl.data.workspace import Workspace
 
-_SAME = {
+_SYNONYMS = {
     **dict.fromkeys(("lb0", "lb1", "lb2", "lbs"), "lb"),
     **dict.fromkeys(("ub0", "ub1", "ub2", "ubs"), "ub"),
     **{"init": "val", "dinit": "dual"},
 }
-_OF_A_RANGE = ("lb", "body", "ub", "lslack", "uslack", "slack")
+_RANGE_SUFFIXES = ("lb", "body", "ub", "lslack", "uslack", "slack")
 
 
 class Place(NamedTuple):
@@ -34,10 +34,10 @@ class Suffixes:
         self._space, self._scalars, self._sets, self._lookup = space, scalars, sets, lookup
 
     def read(self, place: Place, suffix: str, node: Node) -> Any:
-        """The value of a suffix. An empty one gives what the bare name stands for."""
+        """Return the value of a suffix. An empty suffix gives the value of the name by itself."""
         entity, key, side = place
         space, env = self._space, self._lookup.bind(entity, key, node.at)
-        if suffix in ("astatus", "status") and not space.problem.holds(entity, key):
+        if suffix in ("astatus", "status") and not space.problem.includes(entity, key):
             return "fix" if isinstance(entity, Variable) else "drop"
         if suffix == "astatus":
             return "sub" if isinstance(entity, Variable) and entity.definition else "in"
@@ -47,7 +47,7 @@ class Suffixes:
             return entity.suffixes.get((suffix, key), 0.0)
         if suffix in OUTCOMES and isinstance(entity, Objective):
             return outcome(entity.results.get(key, {}), suffix)
-        name = _SAME.get(suffix, suffix)
+        name = _SYNONYMS.get(suffix, suffix)
         if isinstance(entity, Constraint):
             value = self._of_constraint(entity, key, side + (name or "dual") if side else name, env, node)
         elif name in ("", "val"):
@@ -63,7 +63,7 @@ class Suffixes:
         return value
 
     def bounds(self, variable: Variable, env: Env) -> tuple[float, float]:
-        """The tightest of the declared bounds."""
+        """Return the tightest of the declared lower and upper bounds."""
         lower, upper = (0.0, 1.0) if "binary" in variable.flags else (-math.inf, math.inf)
         for relation, node in variable.restrictions:
             limit = self._scalars.number(node, env)
@@ -90,7 +90,7 @@ class Suffixes:
             if name in ("", "slack", "val"):
                 return _pair_slack(row.sides, *(self._range(side, env) for side in row.sides))
             if name[0] in "LR":
-                side, name = row.sides[name[0] == "R"], _SAME.get(name[1:], name[1:])
+                side, name = row.sides[name[0] == "R"], _SYNONYMS.get(name[1:], name[1:])
             elif name != "dual":
                 return None
         if name in ("", "dual"):
@@ -103,7 +103,7 @@ class Suffixes:
         return _of_range(name, lower, body, upper)
 
     def _range(self, side: Node, env: Env) -> tuple[float, float, float]:
-        """The relation as lower <= body <= upper, with the body's constant terms moved out to the limits."""
+        """Return a relation's values as lower <= body <= upper, with the body's constant moved into the limits."""
         if side.kind != "compare":
             return -math.inf, self._scalars.number(side, env), math.inf
         numbers, relation = [self._scalars.number(operand, env) for operand in side.args], side.detail[0]
@@ -119,7 +119,7 @@ class Suffixes:
         return -math.inf if relation == "<=" else limit, bodies[0] - bodies[1], math.inf if relation == ">=" else limit
 
     def _constant(self, node: Node, env: Env) -> float:
-        """The sum of the terms that hold no variable."""
+        """Return the sum of the terms that contain no variable."""
         if not node.varies:
             return self._scalars.number(node, env)
         if node.kind == "sum":
@@ -143,11 +143,11 @@ def _nearer(lower: float, body: float, upper: float) -> str:
 
 def _of_range(name: str, lower: float, body: float, upper: float) -> float | None:
     values = lower, body, upper, body - lower, upper - body, min(body - lower, upper - body)
-    return dict(zip(_OF_A_RANGE, values, strict=True)).get(name)
+    return dict(zip(_RANGE_SUFFIXES, values, strict=True)).get(name)
 
 
 def _pair_slack(sides: tuple[Node, ...], one: tuple[float, ...], other: tuple[float, ...]) -> float:
-    """0 where the pair holds. A double inequality is judged at its nearer limit."""
+    """Return the slack of a pair, which is 0 where it holds. A double inequality uses its nearer limit."""
     if all(side.kind == "compare" for side in sides):
         return min(min(body - lower, upper - body) for lower, body, upper in (one, other))
     (lower, body, upper), (_, row, _) = (one, other) if sides[0].kind == "compare" else (other, one)

@@ -1,7 +1,7 @@
-"""Count the index combinations that a statement must go through, so that too many are refused before the work starts.
+"""Finds the loops of an AMPL statement for the estimate of work, which refuses too many before they start.
 
-The count is a lower bound. It leaves out whatever may be skipped, such as the second operand of `and`, and whatever
-cannot be known beforehand, such as a random set. The evaluator still counts as it works.
+The count is a lower bound. It leaves out anything that may be skipped, such as the second operand of `and`, and
+anything that cannot be known in advance, such as a random set.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,8 +18,8 @@ from nsmodel.translators.ampl.data.values import Env, Key
 from nsmodel.translators.ampl.data.workspace import is_volatile
 from nsmodel.translators.text import limits
 
-_DEEPEST_DEFINITION = 3
-"""How far a forecast follows definitions that use definitions. They can be recursive."""
+_MAX_DEFINITION_DEPTH = 3
+"""The number of nested definitions that the estimate follows. It needs a limit, since they can be recursive."""
 _LOOPS = ("iterated", "each", "setof", "union_of", "inter_of")
 
 Work = tuple[Node | None, Sequence[Node]]
@@ -27,19 +27,19 @@ Work = tuple[Node | None, Sequence[Node]]
 
 
 def every_member(entity: Entity) -> Work:
-    """The work of computing all of an entity's values."""
+    """Return the work of computing all of an entity's values."""
     dummies = entity.indexing.detail.dummies if entity.indexing else ()
     subscripts = tuple(Node("dummy", entity.at, detail=dummy) for dummy in dummies)
     return entity.indexing, [Node("reference", entity.at, subscripts, entity)]
 
 
-def refuse_too_much(evaluator: Evaluator, work: Iterable[Work], env: Env) -> None:
-    """Raise a ReadError if this work, which one statement is about to do, is certain to pass the limit."""
+def check_workload(evaluator: Evaluator, work: Iterable[Work], env: Env) -> None:
+    """Raise a ReadError if the work of one statement is certain to exceed the limit on index combinations."""
     estimate = WorkEstimate(limits.STATEMENT_STEPS)
     counter, spent = _StepCounter(evaluator, estimate), evaluator.sets.steps
     for over, nodes in work:
         try:
-            # Any other fault is left for the real work to meet, in its own order.
+            # Any other error is left for the statement to report when it runs, so that errors keep their order.
             with suppress(ReadError):
                 estimate.add(counter.repeated(over, nodes, dict(env)))
         except LimitExceeded:
@@ -53,20 +53,20 @@ class _StepCounter:
         self._evaluator, self._sets, self._estimate = evaluator, evaluator.sets, estimate
         self._depth = 0
         self._counted: set[Any] = set()
-        """The sets and members of definitions that have been counted. Their values are kept, so they count once."""
+        """The sets and defined members that have been counted. Their values are cached, so they count only once."""
         self._needs: dict[Node, set[Dummy] | None] = {}
-        # Each walks a tree, and is asked again at every member.
+        # These are cached, since each walks a tree and is called again for every member.
         self._is_unknown, self._dummies = cache(_is_unknown), cache(_dummies)
 
     def repeated(self, over: Node | None, nodes: Sequence[Node], env: Env) -> float:
-        """The steps of going through an indexing, and of evaluating the nodes at each member."""
+        """Return the steps of iterating over an indexing and evaluating the nodes at each member."""
         nodes = [node for node in nodes if self._needed_dummies(node) is not None]
         if over is None:
             return sum(self._steps(node, env) for node in nodes)
         return 0.0 if self._is_unknown(over) else self._from_clause(over.detail, 0, nodes, env, 1)
 
     def _from_clause(self, indexing: Indexing, depth: int, nodes: list[Node], env: Env, outer: float) -> float:
-        """As `SetEvaluator` goes through the clauses from `depth` on. Those before have `outer` members together."""
+        """Return the steps of the clauses from `depth` on. The earlier clauses have `outer` members together."""
         condition = indexing.condition
         if condition and not nodes and self._needed_dummies(condition) is None:
             condition = None
@@ -77,9 +77,9 @@ class _StepCounter:
             return steps
         clause = indexing.clauses[depth]
         self._steps(clause.members, env)
-        self._sets.steps = 0  # looking ahead is not the statement's own work
+        self._sets.steps = 0  # The estimate does not count toward the statement's own steps.
         keys, size, outer = self._sets.of_clause(clause, env, outer)
-        later = [part for each in indexing.clauses[depth + 1 :] for part in (each.members, *each.pins)]
+        later = [part for each in indexing.clauses[depth + 1 :] for part in (each.members, *each.slice_values)]
         needed = self._dummies(*later, *filter(None, [condition])).union(*(self._needs[node] or () for node in nodes))
         if needed.isdisjoint(clause.dummies):
             return self._estimate.uniform_loop(size, lambda: self._from_clause(indexing, depth + 1, nodes, env, outer))
@@ -91,7 +91,7 @@ class _StepCounter:
         return self._estimate.enumerated_loop(size, keys, count_pass)
 
     def _steps(self, node: Node, env: Env) -> float:
-        """The steps that each evaluation of the node takes. Those that are taken only once go straight to the total."""
+        """Return the steps of each evaluation of the node. Steps that are taken only once go straight to the total."""
         if self._needed_dummies(node) is None:
             return 0.0
         if node.kind == "reference":
@@ -113,7 +113,7 @@ class _StepCounter:
 
     def _add_definition(self, node: Node, env: Env) -> None:
         entity, key = node.detail, self._evaluator.key(node.args, env)
-        if self._depth < _DEEPEST_DEFINITION and key not in entity.cache and self._is_new(entity, *key):
+        if self._depth < _MAX_DEFINITION_DEPTH and key not in entity.cache and self._is_new(entity, *key):
             self._depth += 1
             try:
                 inner = self._evaluator.lookup.bind(entity, key, node.at)
@@ -127,7 +127,7 @@ class _StepCounter:
         return is_new
 
     def _needed_dummies(self, node: Node, depth: int = 0) -> set[Dummy] | None:
-        """The dummies on which the node's count depends, or None if nothing in it is counted."""
+        """Return the dummies on which the node's step count depends, or None if it has no steps to count."""
         if not node.args and node.kind != "reference":
             return None
         if node not in self._needs:
@@ -137,7 +137,7 @@ class _StepCounter:
 
     def _find_needed_dummies(self, node: Node, depth: int) -> set[Dummy] | None:
         if node.kind == "reference":
-            definition = node.detail.definition if depth < _DEEPEST_DEFINITION else None
+            definition = node.detail.definition if depth < _MAX_DEFINITION_DEPTH else None
             if not definition or self._needed_dummies(definition, depth + 1) is None or _is_unknown(*node.args):
                 return None
             return _dummies(*node.args)
