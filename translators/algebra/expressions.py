@@ -60,7 +60,7 @@ def total(terms: Iterable[Any], constant: float = 0.0) -> Any:
 
 def sum_of(expressions: list[Any], constant: float) -> Any:
     """Return the sum of Pyomo expressions and one number, for a caller that has added up its numbers itself."""
-    parts = [*expressions, constant] if constant or not expressions else expressions
+    parts = [*expressions, constant] if constant != 0 or not expressions else expressions
     if len(parts) == 1:
         return parts[0]
     for part in expressions:

@@ -366,3 +366,9 @@ def test_a_scalar_file_means_the_same_wherever_its_lines_break(tmp_path, gap):
         """
     levels = run(tmp_path, textwrap.dedent(text).replace("~", gap)).levels[0]
     assert [levels[name] for name in ("x1", "x2", "x3")] == approx([0, 1, 1], abs=1e-5)
+
+
+def test_eps_adds_no_term_to_a_row(tmp_path):
+    text = "variable x; equation e; e.. sqr(x) + x + eps =e= 0; model m /e/; solve m using mcp;"
+    (path := tmp_path / "eps.gms").write_text(text)
+    assert str(nsmodel.load(path).e.body) == "x**2 + x"
