@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsmodel.core.arrays import Indices, Mask, Vector
-from nsmodel.translators.codegen.chain import Chain
+from nsmodel.translators.codegen.chain_rule import Chain
 from nsmodel.translators.codegen.shapes import Kernel
 from nsmodel.translators.codegen.tape import CONSTANT, VARYING
 

@@ -14,7 +14,7 @@ from typing import Any
 from nsmodel.translators.pyomo_model.checks.game import ModelGame
 from nsmodel.translators.pyomo_model.checks.model import CheckedModel
 from nsmodel.translators.pyomo_model.checks.program import ModelKKT
-from nsmodel.translators.pyomo_model.problem.doubled_bounds import release_doubled_bounds
+from nsmodel.translators.pyomo_model.problem.duplicate_bounds import release_doubled_bounds
 from nsmodel.translators.pyomo_model.problem.economy import declare_economy
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.read.components import Components

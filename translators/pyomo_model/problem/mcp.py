@@ -16,7 +16,7 @@ from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms, chosen_rows
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import inside, search
 from nsmodel.translators.codegen.degree import affine_rows
-from nsmodel.translators.codegen.real_values import may_be_prices
+from nsmodel.translators.codegen.price_candidates import may_be_prices
 from nsmodel.translators.codegen.relaxation import GraphRelaxation
 from nsmodel.translators.codegen.signed_terms import signed_terms
 from nsmodel.translators.codegen.smoothing import error_bound, rounded
@@ -37,7 +37,7 @@ class ModelMCP(MCP):
         self.translation = translation
         self.incomes: list[Income] = []
         self.released_bounds: tuple[Vector, Vector] | None = None
-        """The lower and upper bounds that were left to rows (see doubled_bounds.py), infinite elsewhere."""
+        """The lower and upper bounds that were left to rows (see duplicate_bounds.py), infinite elsewhere."""
         self._graph = translation.graph
         self.is_affine = not any(self._graph.groups())
         self._first_slack = len(translation.variables)
