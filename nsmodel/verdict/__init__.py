@@ -1,8 +1,10 @@
-"""What counts as solved, and what is wrong with a problem that is not.
+"""What counts as solved, and what is wrong with a problem that is not. The verdict evaluates F, but runs no method.
 
-judge, watch      whether the rows hold, in any units; `demands` adds what else a problem asks of a solution
-second_order      whether a program is at a local minimum: natural_units -> active_set -> neighbourhood -> walk.
-                  `convexity` sorts many agents at once, and `kinks` finds slopes that jump
-infeasibility     proofs that there is no solution: linear_part, relaxation -> signed_rows -> farkas
-diagnosis         ranked rows and `findings`; `homogeneity` and `price_level` find a missing numeraire
+tolerances       the few constants from which the others follow
+convergence/     whether the rows hold at a point, in any units
+optimality/      whether a stationary point of a program is a local minimum
+acceptance       the checks that follow the convergence test, and the notes on a solution
+model_checks     the interface through which a translated model adds checks of its own
+infeasibility/   certificates that a problem has no solution
+diagnosis/       the worst rows at a point, and findings on their causes
 """

@@ -1,13 +1,12 @@
-"""What counts as solved, for every method and problem class.
+"""The convergence test, for every method and every class of problem. With ε = `relative_tolerance(tol)`, it requires:
 
-A point is a solution if it passes two tests, both of which loosen with `tol`:
+1. The natural residual is at most `tol`, apart from rows whose value is within their rounding error.
+2. Each row's relative error is at most ε (see `backward_error`), or only noise is left in it (see `noise`). This test
+   gives the same answer in any units, and fails where F merely decays on the way to infinity.
+3. Unless the relative errors are clearly smaller than ε, Newton's correction is small beside the variables.
+4. No row holds only because rounding hides its error (see `lost_precision`).
 
-1. The natural residual is within `tol`, apart from rows that are at the rounding level of their terms.
-2. It is settled: each row holds to within `tol` of the size of its own terms (see `balance`). This test gives the same
-   answer in any units, and it fails where F merely fades, as it does on the way to infinity. Unless the
-   rows hold far better than that, Newton's correction must also be small beside the levels.
-
-The judge tries the iterate and the points that it seems to be heading for (see `guesses`), and reports the best.
+The test is applied to the iterate and to the `candidates` near it, and the best point that passes is the solution.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,205 +15,174 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsmodel.core.arrays import Mask, Vector, norm
+from nsmodel.core.arrays import Mask, Vector
 from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.term_sizes import Probe
 from nsmodel.problems.variational import ConvexVI
-from nsmodel.verdict.convergence import candidates
-from nsmodel.verdict.convergence.backward_error import EPSILON, MOST_ROUNDING, NOISE_MARGIN, BackwardError
-from nsmodel.verdict.convergence.bounds import snapped
+from nsmodel.verdict.convergence import candidates, convex_set
+from nsmodel.verdict.convergence.backward_error import BackwardError
 from nsmodel.verdict.convergence.correction import corrected_points
-from nsmodel.verdict.convergence.lost_precision import anchored_terms, vanished_rows
-from nsmodel.verdict.convergence.noise import are_negligible
+from nsmodel.verdict.convergence.lost_precision import rows_lost_to_rounding
+from nsmodel.verdict.convergence.noise import are_only_noise
+from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING, COARSE, NEGLIGIBLE, NOISE, SMALL, relative_tolerance
 
-# Users check levels more closely than residuals, so a better point is looked for unless one holds to this share of tol.
-SHARP = 1e-3
-BEYOND_CORRECTION = 1e-12  # nor if it holds to this share of its terms, which is rounding in the worst of many rows
-TIGHTEST = 1e-11  # rounding hides smaller relative errors, however tight `tol` is
-# A start is corrected only if most rows hold to this share of their terms. So loose a `tol` asks for no correction.
-ROUGH = 1e-2
-# A row's error at the start may have been swallowed by the growth of its terms unless it has fallen by this factor.
-SWALLOWED = 1e3
-WORSE = 1e3  # a guess whose residual is so many times the iterate's was wrong, and is not looked at closely
-# Unless a point is sharp, Newton's correction must be within this multiple of the relative tolerance.
-LONGEST_CORRECTION = 100.0
-# Without a Jacobian, a correction costs an evaluation for each variable, and a dense matrix.
-MOST_DIFFERENCED = 1000
+# Without a Jacobian, a correction costs one evaluation for each variable, and a dense matrix.
+MAX_SIZE_WITHOUT_JACOBIAN = 1000
 
 
 class Solution(NamedTuple):
     point: Iterate
     residual: float
     rounded_rows: list[int]
-    """Those whose residual is above `tol`, but at the rounding level of their terms."""
-
-
-def relative_tolerance(tol: float) -> float:
-    """The largest relative error of a settled point."""
-    return max(tol, TIGHTEST)
+    """The rows whose residual is above `tol` but within their rounding error, the largest first."""
 
 
 def unconverged_rows(problem: MCP, x: Vector, tol: float) -> Mask:
     """Mark the rows whose relative error is too large once x has been moved onto its active bounds."""
-    x = snapped(problem, x, problem.function(x))
-    return ~(BackwardError(problem, x, problem.function(x)).errors <= relative_tolerance(tol))
+    x = candidates.on_active_bounds(problem, x, problem.function(x))
+    return ~(BackwardError.at(problem, x).relative_errors <= relative_tolerance(tol))
 
 
 class ConvergenceTest:
-    """Examines the points of one run, which begins at `start`."""
+    """Tests the iterates of one run, which begins at `start`."""
 
     def __init__(self, problem: Problem, start: Iterate, tol: float, takes_jacobians: bool) -> None:
-        self._problem, self._start, self._tol, self._share = problem, start, tol, relative_tolerance(tol)
+        self._problem, self._start, self._tol, self._relative_tol = problem, start, tol, relative_tolerance(tol)
         self._peaks = np.abs(start.x)
-        self._linearize = Linearizer(problem)
-        self._can_linearize = problem.has_jacobian or problem.size <= MOST_DIFFERENCED
-        self._may_correct = self._can_linearize and takes_jacobians
+        """The largest magnitude that each variable has had."""
+        can_linearize = problem.has_jacobian or problem.size <= MAX_SIZE_WITHOUT_JACOBIAN
+        self._linearize = Linearizer(problem) if can_linearize else None
+        # A derivative-free method gets a Jacobian only to rule out a false solution, never to improve a point.
+        self._linearize_to_correct = self._linearize if takes_jacobians else None
 
-    def follow(self, x: Vector) -> None:
-        """Take note of an iterate, whether or not it is examined."""
+    def update(self, x: Vector) -> None:
+        """Record an iterate, whether or not it is tested."""
         self._peaks = np.maximum(self._peaks, np.abs(x))
 
     def may_be_rounding(self, iterate: Iterate) -> bool:
-        """A cheap test, for an iterate whose residual is above `tol`, of whether it is worth examining."""
+        """Return whether an iterate whose residual is above `tol` is worth the full test. This costs one evaluation."""
         problem, (x, value) = self._problem, iterate[:2]
         if not isinstance(problem, MCP) or not np.isfinite(value).all():
             return bool(np.isfinite(value).all())
-        # A gap from a bound has the units of its variable, and may be large while it is as good as closed.
+        # A gap from a bound has the unit of its variable, so it can exceed `tol` while it is relatively tiny.
         gaps = np.abs(x - np.where(value > 0, problem.pair_lower, problem.pair_upper))
-        is_open = (row_errors(problem, x, value) > self._tol) & (gaps > self._share * self._peaks)
-        if not is_open.any():
+        is_failing = (row_errors(problem, x, value) > self._tol) & (gaps > self._relative_tol * self._peaks)
+        if not is_failing.any():
             return True
-        terms = Probe(problem.function, x, value, problem.lower, problem.upper).terms(seeds=(0,))
-        # Most, because a row whose terms all vanish is as large as they are.
-        return bool((np.abs(value) <= MOST_ROUNDING * terms)[is_open].mean() > 0.5)
+        terms = Probe(problem.function, x, value, problem.lower, problem.upper).term_sizes(seeds=(0,))
+        # A majority is enough, because a row whose terms all vanish at the solution is as large as those terms.
+        return bool((np.abs(value) <= NEGLIGIBLE * terms)[is_failing].mean() > 0.5)
 
     def examine(self, iterate: Iterate, may_correct: bool = True, is_start: bool = False) -> Solution | None:
-        """The solution that the iterate is, or that it leads to at once; None if the method must go on."""
+        """Return the best solution among the iterate and the candidates near it, or None if the method must go on."""
         if not np.isfinite(iterate.value).all():
             return None
-        if isinstance(self._problem, ConvexVI):
-            return self._on_a_convex_set(self._problem, iterate)
-        problem, settled = self._problem, []
+        problem = self._problem
+        if isinstance(problem, ConvexVI):
+            return self._examine_on_convex_set(problem, iterate)
         assert isinstance(problem, MCP)
-        here = BackwardError(problem, iterate.x, iterate.value)
+        here, linearize = BackwardError(problem, iterate.x, iterate.value), self._linearize_to_correct
 
         @cache
-        def corrections() -> list[Vector]:
-            # In small units every start has a small residual. Going far from it is the method's business.
-            if not (may_correct and self._may_correct) or (is_start and np.median(here.errors) > ROUGH):
+        def corrected() -> list[Vector]:
+            # In small units any start has a small residual. Moving far from the start is left to the method.
+            if not may_correct or linearize is None or (is_start and np.median(here.relative_errors) > COARSE):
                 return []
-            return list(corrected_points(problem, self._linearize(here.x), here.x, here.value, self._peaks))
+            return list(corrected_points(problem, linearize(here.x), here.x, here.value, self._peaks))
 
-        hopeless = max(self._tol, WORSE * here.residual)
-        for point in self._candidates(here, corrections):
-            allowed = SHARP * self._share if point.residual <= SHARP * self._tol else BEYOND_CORRECTION
-            if point.residual <= self._tol and point.is_within(allowed):
-                settled = [point]
-                break
-            if point.residual <= hopeless and self._is_settled(point):
-                settled.append(point)
-        if len(settled) > 1:  # a rank costs evaluations
-            settled.sort(key=self._rank)
-        for point in settled:
-            if self._may_correct and not self._is_sharp(point) and not self._is_short(here.x, corrections()):
+        for point in self._ranked_candidates(here, corrected):
+            if linearize and not self._is_accurate(point) and not self._is_correction_small(here.x, corrected()):
                 continue
-            is_rounded = point.rounding_rows if point.residual > self._tol else np.zeros(point.x.size, dtype=bool)
-            if point.residual_without(is_rounded) <= self._tol and not self._too_far_out(point).any():
-                rows = _worst_first(is_rounded & (point.imbalances > self._tol), point.imbalances)
+            is_rounding = point.is_rounding if point.residual > self._tol else np.zeros(point.x.size, dtype=bool)
+            if point.residual_without(is_rounding) <= self._tol and not self._lost_to_rounding(point).any():
+                rows = _worst_first(is_rounding & (point.violations > self._tol), point.violations)
                 return Solution(iterate._replace(x=point.x, value=point.value), point.residual, rows)
         return None
 
-    def unsettled_rows(self, iterate: Iterate) -> list[int]:
-        """The rows for whose sake an iterate is refused, the worst first."""
-        if isinstance(self._problem, ConvexVI):
-            errors = self._projection_errors(self._problem, *iterate[:2])
-            return _worst_first(~(errors <= self._share), errors)
-        assert isinstance(self._problem, MCP)
-        x = next(candidates.on_bounds(self._problem, *iterate[:2], self._tol))
-        points = BackwardError(self._problem, x, self._problem.function(x)), BackwardError(self._problem, *iterate[:2])
-        point = min(points, key=lambda each: np.count_nonzero(~(each.errors <= self._share)))
-        suspects = point.errors > self._share, self._too_far_out(point), point.errors > SHARP * self._share
-        return next((_worst_first(rows, point.errors) for rows in suspects if rows.any()), [])
+    def failing_rows(self, iterate: Iterate) -> list[int]:
+        """Return the rows because of which an iterate is rejected, the worst first."""
+        problem, relative_tol, (x, value) = self._problem, self._relative_tol, iterate[:2]
+        if isinstance(problem, ConvexVI):
+            errors = convex_set.relative_errors(problem, x, value, self._peaks)
+            return _worst_first(~(errors <= relative_tol), errors)
+        assert isinstance(problem, MCP)
+        on_bounds = BackwardError.at(problem, next(candidates.on_bounds(problem, x, value, self._tol)))
+        points = on_bounds, BackwardError(problem, x, value)
+        point = min(points, key=lambda each: np.count_nonzero(~(each.relative_errors <= relative_tol)))
+        errors = point.relative_errors
+        suspects = errors > relative_tol, self._lost_to_rounding(point), errors > SMALL * relative_tol
+        return next((_worst_first(rows, errors) for rows in suspects if rows.any()), [])
 
-    def _candidates(self, here: BackwardError, corrections: Callable[[], list[Vector]]) -> Iterator[BackwardError]:
+    def _ranked_candidates(self, here: BackwardError, corrected: Callable[[], list[Vector]]) -> list[BackwardError]:
+        """Return the candidates that pass the relative test, the best first."""
+        passed = []
+        for point in self._candidates(here, corrected):
+            # Users look at levels more closely than at residuals, so the search ends only at a very accurate point.
+            accuracy = SMALL * self._relative_tol if point.residual <= SMALL * self._tol else ACCUMULATED_ROUNDING
+            if point.residual <= self._tol and point.is_within(accuracy):
+                return [point]
+            # A candidate that is clearly worse than the iterate is not worth the evaluations of a test.
+            if point.residual <= max(self._tol, here.residual / SMALL) and self._passes_relative_test(point):
+                passed.append(point)
+        return sorted(passed, key=self._rank) if len(passed) > 1 else passed  # Ranking costs evaluations.
+
+    def _candidates(self, here: BackwardError, corrected: Callable[[], list[Vector]]) -> Iterator[BackwardError]:
         problem, tried = here.problem, list[Vector]()
 
         def untried(points: Iterator[Vector]) -> Iterator[BackwardError]:
             for x in points:
                 if not any(np.array_equal(x, earlier) for earlier in tried):
                     tried.append(x)
-                    yield here if np.array_equal(x, here.x) else BackwardError(problem, x, problem.function(x))
+                    yield here if np.array_equal(x, here.x) else BackwardError.at(problem, x)
 
         yield from untried(candidates.on_bounds(problem, here.x, here.value, self._tol))
-        yield from untried(candidates.at_limits(here, self._peaks, self._share))
-        yield from untried(candidates.after_correction(here, corrections(), self._start.x, self._peaks))
-
-    def _is_sharp(self, point: BackwardError) -> bool:
-        """Whether a settled point holds far better than it must, apart from the rows that are only noise."""
-        sharp = max(SHARP * self._share, TIGHTEST)
-        if self._share >= ROUGH or point.is_within(sharp):
-            return True
-        return not ((point.errors > sharp) & (point.errors <= self._share)).any()
-
-    def _is_short(self, x: Vector, corrections: list[Vector]) -> bool:
-        """Whether Newton's step is small beside the levels. On the floor of a long valley it is not, yet rows hold."""
-        allowed = LONGEST_CORRECTION * self._share * np.abs(x)
-        is_lost = np.abs(x) <= np.maximum(self._share * self._peaks, candidates.NOISE_LEVEL * np.abs(x).max())
-        return bool(corrections) and bool(((np.abs(corrections[0] - x) <= allowed) | is_lost).all())
+        yield from untried(candidates.at_limits(here, self._peaks, self._relative_tol))
+        yield from untried(candidates.after_correction(here, corrected(), self._start.x, self._peaks))
 
     def _rank(self, point: BackwardError) -> tuple[bool, float]:
-        """By the order of magnitude of the errors, so that among equals the earlier and tidier guess wins."""
-        worst = max(point.residual / self._tol, float(point.errors.max(initial=0.0)) / self._share, SHARP)
+        """Rank by the errors' order of magnitude, so that among equals the earlier candidate with exact bounds wins."""
+        relative_error = float(point.relative_errors.max(initial=0.0))
+        worst = max(point.residual / self._tol, relative_error / self._relative_tol, SMALL)
         return point.residual > self._tol, float(np.ceil(np.log10(worst)))
 
-    def _is_settled(self, point: BackwardError) -> bool:
-        if point.is_within(self._share):
+    def _passes_relative_test(self, point: BackwardError) -> bool:
+        if point.is_within(self._relative_tol):
             return True
-        linearize = self._linearize if self._may_correct else None
-        rows = point.errors > self._share
-        return point.residual <= self._tol and are_negligible(point, rows, self._start.x, self._share, linearize)
+        failing = point.relative_errors > self._relative_tol
+        return point.residual <= self._tol and are_only_noise(
+            point, failing, self._start.x, self._relative_tol, self._linearize_to_correct
+        )
 
-    def _too_far_out(self, point: BackwardError) -> Mask:
-        """The rows that hold only because the point lies where double precision has lost what is wrong with them."""
-        start = self._start
-        vanished = vanished_rows(point, self._at_start)
-        if vanished.any() or not self._can_linearize or not (np.abs(point.x) > SWALLOWED * np.abs(start.x)).any():
-            return vanished
-        unresolved = np.where(point.is_allowed, 0.0, point.imbalances + EPSILON * point.rough_terms)
-        is_rounded = point.imbalances > self._tol
-        suspects = (self._at_start.imbalances > 0) & (self._at_start.imbalances < SWALLOWED * unresolved)
-        if suspects.any():
-            suspects &= self._at_start.errors > SHARP * self._share
-        if not (suspects := suspects | is_rounded).any():
-            return suspects
-        allowed = np.where(is_rounded, MOST_ROUNDING, self._share) * anchored_terms(point, self._linearize(point.x))
-        return suspects & (unresolved > allowed)
+    def _is_accurate(self, point: BackwardError) -> bool:
+        """Return whether a point needs no test of its correction: its errors are clearly below ε, or ε is coarse."""
+        accuracy = relative_tolerance(SMALL * self._relative_tol)
+        if self._relative_tol >= COARSE or point.is_within(accuracy):
+            return True
+        # A row whose error is above ε has been accepted as noise.
+        return not ((point.relative_errors > accuracy) & (point.relative_errors <= self._relative_tol)).any()
+
+    def _is_correction_small(self, x: Vector, corrected: list[Vector]) -> bool:
+        """Return whether Newton's step is small beside x. In a long flat valley it is not, although the rows hold."""
+        allowed = self._relative_tol / COARSE * np.abs(x)
+        has_vanished = np.abs(x) <= np.maximum(self._relative_tol * self._peaks, NOISE * np.abs(x).max())
+        return bool(corrected) and bool(((np.abs(corrected[0] - x) <= allowed) | has_vanished).all())
+
+    def _lost_to_rounding(self, point: BackwardError) -> Mask:
+        return rows_lost_to_rounding(point, self._at_start, self._tol, self._linearize)
 
     @cached_property
     def _at_start(self) -> BackwardError:
         assert isinstance(self._problem, MCP)
         return BackwardError(self._problem, self._start.x, self._start.value)
 
-    def _on_a_convex_set(self, problem: ConvexVI, iterate: Iterate) -> Solution | None:
-        has_fallen = np.abs(iterate.x) <= candidates.FALLEN * self._peaks
-        for x in (iterate.x, problem.project(candidates.zeroed(problem, iterate.x, has_fallen))):
-            value = iterate.value if x is iterate.x else problem.function(x)
-            residuals, worst = row_errors(problem, x, value), self._projection_errors(problem, x, value).max()
-            is_rounding = worst <= NOISE_MARGIN * EPSILON and np.isfinite(residuals).all()
-            if worst <= self._share and (residuals.max() <= self._tol or is_rounding):
-                rows = _worst_first(residuals > self._tol, residuals)
-                return Solution(iterate._replace(x=x, value=value), float(residuals.max()), rows)
-        return None
-
-    def _projection_errors(self, problem: ConvexVI, x: Vector, value: Vector) -> Vector:
-        """x - Π(x - sF) over the size of x. Only F as a whole has a unit here, which the step s takes out."""
-        force = norm(Probe(problem.function, x, value, problem.lower, problem.upper).terms()) + norm(value)
-        if not (level := max(norm(x), SHARP * norm(self._peaks)) or force):
-            return np.abs(problem.project(x))
-        return np.abs(x - problem.project(x - level * value / (force or 1.0))) / level
+    def _examine_on_convex_set(self, problem: ConvexVI, iterate: Iterate) -> Solution | None:
+        if (point := convex_set.converged_point(problem, iterate, self._peaks, self._tol)) is None:
+            return None
+        residuals = row_errors(problem, point.x, point.value)
+        return Solution(point, float(residuals.max()), _worst_first(residuals > self._tol, residuals))
 
 
 def _worst_first(chosen: Mask, errors: Vector) -> list[int]:

@@ -1,4 +1,4 @@
-"""ConvergenceTest, in any units, inequalities that are not solved for but must hold at a solution."""
+"""Test inequalities that are not solved for, but must hold at a solution. The answer is the same in any units."""
 
 from collections.abc import Callable
 
@@ -8,19 +8,17 @@ from nsmodel.core.arrays import Mask, Vector
 from nsmodel.problems.base import Problem
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.term_sizes import Probe
-from nsmodel.verdict.convergence.correction import telling_levels
-from nsmodel.verdict.convergence.criteria import relative_tolerance
-
-# Such an inequality inherits the rounding errors of all the rows that determine x, so this is well above those of one.
-ROUNDING = 1e-12
+from nsmodel.verdict.convergence.correction import significant_levels
+from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING, relative_tolerance
 
 
 def violated_inequalities(
-    problem: Problem, slacks: Callable[[Vector], Vector], x: Vector, tol: float, data: Vector | float = 0.0
+    problem: Problem, slacks: Callable[[Vector], Vector], x: Vector, tol: float, constant_terms: Vector | float = 0.0
 ) -> Mask:
-    """Which of the `slacks`, which should not be negative, are so at the solution x, or are undefined.
+    """Mark the `slacks` that are negative or undefined at the solution x.
 
-    A slack is held to the same two tests as a row. `data` is the size of its terms that do not vary, if that is known.
+    A slack gets the same absolute and relative tolerance as a row. `constant_terms` is the size of its terms that do
+    not depend on x, if that is known.
     """
     slack = slacks(x)
     if (slack >= 0).all():
@@ -28,13 +26,13 @@ def violated_inequalities(
     probe = Probe(slacks, x, slack, problem.lower, problem.upper)
 
     def fails(terms: Vector) -> Mask:
-        # Of a slack with no terms to compare it with, only the absolute size is known.
+        # A slack without terms can only be tested against the absolute tolerance.
         relative = np.where(terms > 0, relative_tolerance(tol) * terms, tol)
-        return ~(slack >= -np.maximum(np.minimum(tol, relative), ROUNDING * terms))
+        return ~(slack >= -np.maximum(np.minimum(tol, relative), ACCUMULATED_ROUNDING * terms))
 
     with np.errstate(all="ignore"):
-        if not (found := fails(probe.terms() + data)).any():
+        if not (found := fails(probe.term_sizes() + constant_terms)).any():
             return found
-        # A variable that is zero but for rounding is known only as well as the other terms of its rows.
-        levels = np.maximum(np.abs(x), telling_levels(Linearizer(problem)(x), x))
-        return found & fails(probe.terms(levels=levels) + data)
+        # A variable that is zero up to rounding is only as accurate as the other terms of the rows that determine it.
+        levels = np.maximum(np.abs(x), significant_levels(Linearizer(problem)(x), x))
+        return found & fails(probe.term_sizes(levels=levels) + constant_terms)

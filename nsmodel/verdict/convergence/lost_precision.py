@@ -1,81 +1,95 @@
-"""Points that look solved only because they lie so far out that double precision has lost what is wrong with them."""
+"""Reject rows that hold only because the point is so far from the start that rounding hides their errors.
+
+That happens in two ways. A row such as exp(-x) decays until it is rounded to zero. Or contradictory rows such as
+x - y = 1 and y - x = 1 lose their constants once x = y is large enough.
+"""
 
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.linalg.operator import Operator
+from nsmodel.problems.linearization import Linearizer
 from nsmodel.verdict.convergence.backward_error import UNDERFLOW, BackwardError
 from nsmodel.verdict.convergence.correction import scaled_jacobian
+from nsmodel.verdict.tolerances import EPSILON, NEGLIGIBLE, NOISE, SMALL, TINY, VANISHING, relative_tolerance
 
-# A row has faded if its terms are below this share of its value at the start.
-FADED = 1e-3
-# Shares of the way from the start: how far back from a zero the row is looked at, and how exactly that zero is found.
-LOOK_BACK, EDGE = 1e-3, 1e-6
-# Four times as far from a true zero, a row is at least this much larger. A square root is twice as large.
-LEAST_RISE = 1.3
-MOST_FOLLOWED = 3  # each row costs a bisection
-# Directions in which the scaled Jacobian is flatter than the square root of this count as its null space.
-NULL_DAMPING = 1e-13
-PROJECTIONS = 3  # each leaves about a hundredth of the null space, for rounding
-FLOATING = 0.05  # a level floats if the null space holds more than this share of it
+# At four times the distance from a true zero, a row is at least this much larger. A square root is twice as large.
+MIN_RISE = 1.3
+MAX_BISECTED_ROWS = 3  # Each row costs a bisection.
+PROJECTIONS = 3  # Because of rounding, each projection leaves about a hundredth of the null-space component.
 
 
-def vanished_rows(point: BackwardError, start: BackwardError) -> Mask:
-    """Rows such as exp(-x) or 1 - tanh(x), which never reach zero, but have been rounded to it.
+def rows_lost_to_rounding(point: BackwardError, start: BackwardError, tol: float, linearize: Linearizer | None) -> Mask:
+    """Mark the rows that hold at the point only through rounding. The second kind is found only with `linearize`."""
+    decayed = _decayed_rows(point, start)
+    if decayed.any() or linearize is None or not (SMALL * np.abs(point.x) > np.abs(start.x)).any():
+        return decayed
+    relative_tol = relative_tolerance(tol)
+    uncertainty = np.where(point.is_slack, 0.0, point.violations + EPSILON * point.rough_terms)
+    # A row is suspect if it failed at the start, and its violation has not been shown to be clearly smaller now.
+    suspects = (start.violations > 0) & (SMALL * start.violations < uncertainty)
+    if suspects.any():
+        suspects &= start.relative_errors > SMALL * relative_tol
+    exceeds_tol = point.violations > tol
+    if not (suspects := suspects | exceeds_tol).any():
+        return suspects
+    allowed = np.where(exceeds_tol, NEGLIGIBLE, relative_tol) * _determined_terms(point, linearize(point.x))
+    return suspects & (uncertainty > allowed)
 
-    On the way from the start, a row falls to a true zero like a power of the distance, or jumps there. One that only
-    fades ends on a staircase of rounding errors, and stays there however far the way is continued.
+
+def _decayed_rows(point: BackwardError, start: BackwardError) -> Mask:
+    """Mark the rows such as exp(-x) or 1 - tanh(x), which never reach zero but have been rounded to it.
+
+    Along the line from the start, a row reaches a true zero like a power of the distance, or by a jump. A row that only
+    decays ends in steps of rounding errors, and stays that small however far the line is continued.
     """
     problem, initial = point.problem, np.abs(start.value)
-    suspects = ~point.is_allowed & (point.rough_terms < FADED * initial)
 
-    def along(share: float) -> Vector:
-        return np.abs(problem.function((start.x + share * (point.x - start.x)).clip(problem.lower, problem.upper)))
+    def along(position: float) -> Vector:
+        """Return |F| on the line, on which the start is at 0 and the point at 1."""
+        return np.abs(problem.function((start.x + position * (point.x - start.x)).clip(problem.lower, problem.upper)))
 
-    def is_true_zero(place: float) -> Mask:
-        near, far = along(place * (1 - LOOK_BACK)), along(place * (1 - 4 * LOOK_BACK))
-        middle = along(place * (1 - 2 * LOOK_BACK))
-        rises = (near > UNDERFLOW) & (middle > near) & (far > middle) & (far > LEAST_RISE * near)
-        return rises | ~(near < FADED * initial)
+    def is_true_zero(position: float) -> Mask:
+        near, middle, far = (along(position * (1 - distance * SMALL)) for distance in (1, 2, 4))
+        rises = (near > UNDERFLOW) & (middle > near) & (far > middle) & (far > MIN_RISE * near)
+        return rises | ~(near < SMALL * initial)
 
-    # The cheapest test first: most suspects are rows whose start was merely poor.
+    suspects = ~point.is_slack & (point.rough_terms < SMALL * initial)
+    # Most suspects merely had a poor start, so the cheapest tests come first.
     if suspects.any():
-        suspects &= along(2) < FADED * initial
+        suspects &= along(2) < SMALL * initial
     if suspects.any():
         suspects &= ~is_true_zero(1)
     if suspects.any():
-        suspects &= ~point.smooth_rows & (start.errors > FADED)
+        suspects &= ~point.is_smooth & (start.relative_errors > SMALL)
     found = np.zeros(point.x.size, dtype=bool)
-    for row in np.flatnonzero(suspects)[:MOST_FOLLOWED]:
+    for row in np.flatnonzero(suspects)[:MAX_BISECTED_ROWS]:
+        # The row may have a true zero before the point, so find where it first became this small.
         before, after = 0.0, 1.0
-        while after - before > EDGE * after:
+        while after - before > TINY * after:
             middle = (before + after) / 2
             before, after = (before, middle) if along(middle)[row] <= abs(point.value[row]) else (middle, after)
         found[row] = not is_true_zero(after)[row]
     return found
 
 
-def anchored_terms(point: BackwardError, jacobian: Operator) -> Vector:
-    """The rows' terms, without those of the levels that could all shrink together and leave every row as it is.
+def _determined_terms(point: BackwardError, jacobian: Operator) -> Vector:
+    """Return the rows' term sizes without the variables that could all shrink together and leave every row unchanged.
 
-    Rows that contradict each other, such as x - y = 1 and y - x = 1, hold to within rounding once x = y is large
-    enough, and so do those of a long flat valley. Nothing but the method's drift has made those levels large. Levels
-    that only trade off against each other, as in x + y = 1e12, leave some term of their row anchored.
+    Only the method's drift has made such variables large, as in x - y = 1 or on the floor of a long flat valley. They
+    are found by projecting the direction of uniform growth on the null space of the scaled Jacobian A. Variables that
+    only trade off against each other, as in x + y = 1e12, leave some term of their row determined.
     """
-    levels = np.abs(point.x)
-    matrix = scaled_jacobian(jacobian, levels)[0]
-    problem = point.problem
-    is_held = (point.x <= problem.lower) | (point.x >= problem.upper)
-    inverse = matrix.scaled(np.where(point.is_allowed, 0.0, 1.0), np.where(is_held, 0.0, 1.0)).damped_inverse(
-        NULL_DAMPING
-    )
-    if inverse is None:
+    problem, levels = point.problem, np.abs(point.x)
+    is_on_bound = (point.x <= problem.lower) | (point.x >= problem.upper)
+    matrix = scaled_jacobian(jacobian, levels)[0].scaled(1.0 * ~point.is_slack, 1.0 * ~is_on_bound)
+    if (inverse := matrix.damped_inverse(NOISE)) is None:
         return point.terms
-    signs = np.sign(point.x) * ~is_held
-    kept = signs
+    growth = np.sign(point.x) * ~is_on_bound
+    remainder = growth
     for _ in range(PROJECTIONS):
-        # λ (AᵀA + λI)⁻¹ projects on the null space of A.
-        kept = kept - NULL_DAMPING * inverse.solve_normal(kept)
-    is_anchored = ~(signs * (signs - kept) > FLOATING)
-    whole, anchored = (jacobian.scaled(None, sizes).row_maxima() for sizes in (levels, is_anchored * levels))
-    return point.terms * np.where(whole > 0, anchored / whole, 1.0)
+        # λ (AᵀA + λI)⁻¹ projects on the singular vectors of A whose singular values are below √λ.
+        remainder = remainder - NOISE * inverse.solve_normal(remainder)
+    is_determined = ~(growth * (growth - remainder) > VANISHING)
+    whole, determined = (jacobian.scaled(None, sizes).row_maxima() for sizes in (levels, is_determined * levels))
+    return point.terms * np.where(whole > 0, determined / whole, 1.0)

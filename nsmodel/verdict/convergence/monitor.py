@@ -1,4 +1,4 @@
-"""Follow the iterates of a run: decide which are worth the judge's time, and remember where they ran away."""
+"""Follow the iterates of a run: decide which are worth the convergence test, and remember where they diverged."""
 
 import numpy as np
 
@@ -9,73 +9,78 @@ from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem
 from nsmodel.verdict.convergence import messages
 from nsmodel.verdict.convergence.criteria import ConvergenceTest, Solution
+from nsmodel.verdict.tolerances import MIN_RELATIVE_TOLERANCE, ROUNDING, TINY
 
-# A residual above `tol` may be rounding once it has fallen to this share of the largest, or x moves by less than this.
-FALL, STANDSTILL = 1e-10, 1e-7
-# A correction costs a factorisation. After n of them in vain, the next waits for n / this many iterations.
-FREE_CORRECTIONS = 8
-# A failure names the levels that grew by the first factor, or by the second in a row that has only faded.
-FAR, FADING = 1e6, 10.0
+# A residual above `tol` may be all rounding error once it has fallen to this fraction of the run's largest residual,
+# or once a step is so short beside x that its second-order effect is lost in rounding.
+ROUNDING_FALL, ROUNDING_STEP = MIN_RELATIVE_TOLERANCE * 10, ROUNDING**0.5
+# A correction costs a factorisation. After n failed tests, the next correction waits for n / this many iterations.
+TESTS_PER_DELAY = 8
+# A failure names the variables that grew by a factor of 1 / TINY, or by this factor in a row that has only decayed.
+MIN_GROWTH_IN_DECAYED_ROW = 10.0
 
 
 class ConvergenceMonitor:
     def __init__(self, problem: Problem, start: Iterate, tol: float, takes_jacobians: bool = True) -> None:
         self._problem, self._start, self._tol = problem, start, tol
-        self._judge, self._drift = ConvergenceTest(problem, start, tol, takes_jacobians), DivergenceDetector(start.x)
+        self._test = ConvergenceTest(problem, start, tol, takes_jacobians)
+        self._divergence = DivergenceDetector(start.x)
         self._latest, self._largest_residual = start, 0.0
-        self._corrections, self._wait = 0, 0
+        self._failed_tests, self._delay = 0, 0
         self._farthest: tuple[Vector, Mask] = start.x, np.zeros(problem.size, dtype=bool)
         """The last iterate that set a record far from the start, and the variables in which it did."""
-        self._faded: Iterate | None = None
-        """The last one that was refused although its residual was next to nothing."""
+        self._decayed: Iterate | None = None
+        """The last iterate that was rejected although its residual had all but vanished."""
 
     def solution_at(self, iterate: Iterate, residual: float) -> Solution | None:
-        """Called with each iterate in turn, the start first."""
+        """Return the solution if the run has converged. Call this with each iterate in turn, the start first."""
         previous, self._latest, is_start = self._latest, iterate, iterate is self._start
-        self._judge.follow(iterate.x)
-        self._follow_drift(iterate.x)
+        self._test.update(iterate.x)
+        self._update_divergence(iterate.x)
         self._largest_residual = max(self._largest_residual, residual if np.isfinite(residual) else 0.0)
-        self._wait -= 1
+        self._delay -= 1
+        has_fallen = residual <= ROUNDING_FALL * self._largest_residual
         if residual > self._tol:
-            is_still = np.abs(iterate.x - previous.x).max() <= STANDSTILL * np.abs(iterate.x).max()
-            is_suspect = is_still or residual <= FALL * self._largest_residual
-            if not is_suspect or self._wait > 0 or not self._judge.may_be_rounding(iterate):
+            has_stopped = np.abs(iterate.x - previous.x).max() <= ROUNDING_STEP * np.abs(iterate.x).max()
+            if not (has_stopped or has_fallen) or self._delay > 0 or not self._test.may_be_rounding(iterate):
                 return None
-        if solution := self._judge.examine(iterate, may_correct=self._wait <= 0, is_start=is_start):
+        if solution := self._test.examine(iterate, may_correct=self._delay <= 0, is_start=is_start):
             return solution
-        if residual <= FALL * self._largest_residual:
-            self._faded = iterate
-        if self._wait <= 0:
-            self._corrections += 1
-            self._wait = self._corrections // FREE_CORRECTIONS
+        if has_fallen:
+            self._decayed = iterate
+        if self._delay <= 0:
+            self._failed_tests += 1
+            self._delay = self._failed_tests // TESTS_PER_DELAY
         return None
 
     def final_solution(self) -> Solution | None:
-        """When the method has given up, perhaps because nothing but rounding is left for it to improve."""
-        if self._latest is self._start and self._corrections:
+        """Test the last iterate of a method that has given up, perhaps because only rounding error was left."""
+        if self._latest is self._start and self._failed_tests:
             return None
-        return self._judge.examine(self._latest) if self._judge.may_be_rounding(self._latest) else None
+        return self._test.examine(self._latest) if self._test.may_be_rounding(self._latest) else None
 
     def why_not_converged(self, point: Iterate, residual: float) -> str:
-        """Why a point whose residual is within the tolerance is no solution."""
-        rows = self._unsettled_rows(point)
-        return messages.unsettled(self._problem, residual, rows) if rows else ""
+        """Return a sentence on why a point whose residual is within the tolerance is not a solution."""
+        rows = self._failing_rows(point)
+        return messages.not_converged(self._problem, residual, rows) if rows else ""
 
     def describe_divergence(self) -> list[str]:
-        """A sentence on the levels that ran away, if any did."""
+        """Return a sentence on the variables that diverged, if any did."""
         start, (x, grown) = self._start.x, self._farthest
-        if not grown.any() and self._faded and (rows := self._unsettled_rows(self._faded)):
-            x, has_scale = self._faded.x, (start != 0) | np.isin(np.arange(start.size), rows)
-            grown = self._problem.variables_in(np.array(rows)) & has_scale & (np.abs(x) > FADING * np.abs(start))
-        return messages.running_away(self._problem, start, x, grown)
+        if not grown.any() and self._decayed and (rows := self._failing_rows(self._decayed)):
+            x, has_scale = self._decayed.x, (start != 0) | np.isin(np.arange(start.size), rows)
+            has_grown = np.abs(x) > MIN_GROWTH_IN_DECAYED_ROW * np.abs(start)
+            grown = self._problem.variables_in(np.array(rows)) & has_scale & has_grown
+        return messages.divergence(self._problem, start, x, grown)
 
-    def _unsettled_rows(self, point: Iterate) -> list[int]:
-        with spending(Budget()):  # it takes a few evaluations, and a failure must give its reason past the deadline too
-            return self._judge.unsettled_rows(point)
+    def _failing_rows(self, point: Iterate) -> list[int]:
+        # This takes a few evaluations, and a failure must give its reason even after the deadline.
+        with spending(Budget()):
+            return self._test.failing_rows(point)
 
-    def _follow_drift(self, x: Vector) -> None:
-        self._drift.update(x)
-        if (grown := self._drift.growing(FAR)).any():
-            # From a start of zero, even an ordinary level can be reached by many large factors.
-            grown &= (self._start.x != 0) | (np.abs(x) > FAR)
+    def _update_divergence(self, x: Vector) -> None:
+        self._divergence.update(x)
+        if (grown := self._divergence.growing(1 / TINY)).any():
+            # A variable that starts at zero can grow by a huge factor on its way to an ordinary value.
+            grown &= (self._start.x != 0) | (np.abs(x) > 1 / TINY)
             self._farthest = (x, grown) if grown.any() else self._farthest

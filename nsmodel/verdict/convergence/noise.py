@@ -1,7 +1,11 @@
-"""Rows that are as large as the terms of their variables, and yet hold as well as their data allow.
+"""Accept rows whose relative error is large only because their variables are zero and nothing but noise is left.
 
-Where a row's variables are zero, all that may be left of it is noise: a constant such as 0.3 - 0.1 - 0.2, a coefficient
-such as cos(π/2), or the error of a numerical derivative. There are three ways to see that, tried in turn.
+The noise may be a constant such as 0.3 - 0.1 - 0.2, a coefficient such as cos(π/2), or the error of a numerical
+derivative. A row is accepted on any of three grounds, which are tried in this order:
+
+1. Its value fluctuates by more than its violation under tiny moves of x.
+2. It has positive and negative terms that cancel to rounding.
+3. Moving its zero variables by a negligible amount would cancel its violation.
 """
 
 import numpy as np
@@ -9,69 +13,77 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.term_sizes import Probe
-from nsmodel.verdict.convergence.backward_error import EPSILON, NOISE_MARGIN, BackwardError
-from nsmodel.verdict.convergence.correction import telling_levels
+from nsmodel.verdict.convergence.backward_error import NOISE_MARGIN, BackwardError
+from nsmodel.verdict.convergence.correction import significant_levels
+from nsmodel.verdict.tolerances import NEGLIGIBLE, NOISE, ROUNDING
 
-# A variable at zero may be off by these shares of its start, and of the level at which it would tell in another row.
-SHARE_OF_START, SHARE_OF_TELLING = 1e-13, 1e-9
-LARGEST_RISE = 10.0  # a row that is this much larger nearer to the start has faded
-DATA_ROUNDING = 32 * EPSILON  # data has been through a few operations of its own
+# Noise has about the same size everywhere. A row that is this much larger nearer to the start has decayed instead.
+MAX_NOISE_RATIO = 10.0
 
 
-def are_negligible(point: BackwardError, rows: Mask, start: Vector, share: float, linearize: Linearizer | None) -> bool:
-    """Whether nothing but noise is left in all of these rows. `share` is the relative tolerance."""
-    left = rows & ~_is_noisy(point, rows, start, share)
-    if not left.any():
+def are_only_noise(
+    point: BackwardError, rows: Mask, start: Vector, relative_tol: float, linearize: Linearizer | None
+) -> bool:
+    """Return whether nothing but noise is left in all of these rows."""
+    remaining = rows & ~_fluctuates(point, rows, start, relative_tol)
+    if not remaining.any():
         return True
-    # A row such as supply - 1 / price is tiny too, but only far from the start.
-    at_start, halfway = (_on_the_way(point, start, way) for way in (0.0, 0.5))
-    if not (np.maximum(np.abs(at_start.value), np.abs(halfway.value)) <= LARGEST_RISE * point.imbalances)[left].all():
+    # A row such as supply - 1 / price can be as small as noise too, but only far from the start.
+    at_start, halfway = (_between(start, point, fraction) for fraction in (0.0, 0.5))
+    earlier_size = np.maximum(np.abs(at_start.value), np.abs(halfway.value))
+    if not (earlier_size <= MAX_NOISE_RATIO * point.violations)[remaining].all():
         return False
     if (signed_terms := point.problem.signed_terms()) is not None:
-        left &= ~(point.imbalances <= DATA_ROUNDING * np.minimum(*signed_terms.sums(point.x)))
-    if not left.any():
+        remaining &= ~(point.violations <= ROUNDING * np.minimum(*signed_terms.sums(point.x)))
+    if not remaining.any():
         return True
-    moves = SHARE_OF_START * np.abs(start)
+    # A move is negligible beside the variable's start, or beside the level at which it would matter in another row.
+    moves = NOISE * np.abs(start)
     if linearize is not None and not point.x.all():
-        settled = linearize(point.x).scaled(np.where(rows | point.is_allowed, 0.0, 1.0))
-        moves = np.maximum(moves, SHARE_OF_TELLING * telling_levels(settled, point.x))
-    return _zeros_could_make_up(point, at_start, left, moves * (point.x == 0), share)
+        other_rows = linearize(point.x).scaled(np.where(rows | point.is_slack, 0.0, 1.0))
+        moves = np.maximum(moves, NEGLIGIBLE * significant_levels(other_rows, point.x))
+    return _moves_cancel_violations(point, at_start, remaining, moves * (point.x == 0), relative_tol)
 
 
-def _is_noisy(point: BackwardError, rows: Mask, start: Vector, share: float) -> Mask:
-    """The rows whose values jitter by more than their errors, over moves that are tiny beside the start."""
-    usual = np.maximum(np.abs(point.x), np.abs(start))
-    found = rows & (point.imbalances <= share * point.probe.terms((0, 1), usual))
+def _fluctuates(point: BackwardError, rows: Mask, start: Vector, relative_tol: float) -> Mask:
+    """Mark the rows that fluctuate by more than their violations, under moves that are tiny beside the start."""
+    levels = np.maximum(np.abs(point.x), np.abs(start))
+    found = rows & (point.violations <= relative_tol * point.probe.term_sizes((0, 1), levels))
     if found.any():
-        found &= ~point.smooth_rows
-    return found & (point.imbalances <= NOISE_MARGIN * point.probe.noise(usual)) if found.any() else found
+        found &= ~point.is_smooth
+    return found & (point.violations <= NOISE_MARGIN * point.probe.noise(levels)) if found.any() else found
 
 
-def _on_the_way(point: BackwardError, start: Vector, way: float) -> Probe:
-    """At this share of the way from the start, but with the zeros of the point."""
+def _between(start: Vector, point: BackwardError, fraction: float) -> Probe:
+    """Return a probe at this fraction of the way from the start to the point, but with the point's zeros."""
     problem = point.problem
-    x = np.where(point.x == 0, 0.0, start + way * (point.x - start)).clip(problem.lower, problem.upper)
+    x = np.where(point.x == 0, 0.0, start + fraction * (point.x - start)).clip(problem.lower, problem.upper)
     return Probe(problem.function, x, problem.function(x), problem.lower, problem.upper)
 
 
-def _zeros_could_make_up(point: BackwardError, at_start: Probe, rows: Mask, moves: Vector, share: float) -> bool:
-    """Whether these negligible moves would outweigh the rows' errors, and not only by way of a level that ran away."""
+def _moves_cancel_violations(
+    point: BackwardError, at_start: Probe, rows: Mask, moves: Vector, relative_tol: float
+) -> bool:
+    """Return whether these moves would change the rows by more than their violations.
 
-    def are_outweighed(lengths: Vector) -> Mask:
+    They must do so at the start too, because a variable that has diverged can magnify any move that it multiplies.
+    """
+
+    def are_cancelled(lengths: Vector) -> Mask:
         changes = (np.fmax(probe.change(lengths, 0), probe.change(lengths, 1)) for probe in (point.probe, at_start))
-        return point.imbalances <= np.minimum(*changes)
+        return point.violations <= np.minimum(*changes)
 
-    # A variable that its row presses against its bound cannot really move.
-    is_pressed = point.is_allowed & (np.abs(point.value) > share * point.terms)
-    if not (stuck := rows & ~are_outweighed(moves * ~is_pressed)).any():
+    # A variable whose bound is strictly active cannot move without violating its own row.
+    is_strictly_active = point.is_slack & (np.abs(point.value) > relative_tol * point.terms)
+    if not (uncancelled := rows & ~are_cancelled(moves * ~is_strictly_active)).any():
         return True
-    return bool(are_outweighed(moves)[stuck].all()) and _nothing_hangs_on(point, stuck, share)
+    return bool(are_cancelled(moves)[uncancelled].all()) and _are_immaterial(point, uncancelled, relative_tol)
 
 
-def _nothing_hangs_on(point: BackwardError, rows: Mask, share: float) -> bool:
-    """Whether these rows' own variables could be halved without disturbing a row that must be zero.
+def _are_immaterial(point: BackwardError, rows: Mask, relative_tol: float) -> bool:
+    """Return whether these rows' own variables could be halved without disturbing any other row that must be zero.
 
-    A capacity of 1e-12 that is not used has no rent. Unchecked, a rent of 1e17 on it could pay for a whole plant.
+    An unused capacity of 1e-12 should earn no rent. Without this test, a rent of 1e17 on it could pay for a plant.
     """
     change = point.probe.change(np.abs(point.x) / 2 * rows, 0)
-    return bool((change <= share * point.terms)[~(rows | point.is_allowed)].all())
+    return bool((change <= relative_tol * point.terms)[~(rows | point.is_slack)].all())

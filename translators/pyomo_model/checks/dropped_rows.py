@@ -22,7 +22,7 @@ from nsmodel.translators.pyomo_model.rows import Rows
 from nsmodel.translators.pyomo_model.system import Pair
 from nsmodel.translators.pyomo_model.translation import Translation
 from nsmodel.verdict.convergence.correction import corrected_points
-from nsmodel.verdict.convergence.criteria import relative_tolerance
+from nsmodel.verdict.tolerances import relative_tolerance
 
 # The test of homogeneity translates the model again and multiplies out its Jacobian, so larger models are not tested.
 MAX_TESTED_SIZE = 5000
@@ -79,7 +79,7 @@ class _DroppedPairs:
     def term_sizes(self, x: Vector) -> Vector:
         levels = self._levels(x)
         unbounded = np.full(levels.size, np.inf)
-        return Probe(self._evaluate, levels, self._evaluate(levels), -unbounded, unbounded).terms()
+        return Probe(self._evaluate, levels, self._evaluate(levels), -unbounded, unbounded).term_sizes()
 
     def are_nominal(self, rows: Indices, x: Vector) -> Mask:
         pairs = [self._pairs[row] for row in rows.tolist()]

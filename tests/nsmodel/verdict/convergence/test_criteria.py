@@ -1,4 +1,4 @@
-"""What counts as solved: the same in any units, and never a point at which F has only faded."""
+"""What counts as solved: the same in any units, and never a point at which F has only decayed."""
 
 import math
 
@@ -24,9 +24,9 @@ def factors(seed, size, spread=12):
 def verdict(problem, x, tol=1e-6):
     """The point that is reported for the iterate x, or None."""
     with np.errstate(all="ignore"):
-        judge = ConvergenceTest(problem, Iterate(problem.x0, problem.function(problem.x0)), tol, takes_jacobians=True)
-        judge.follow(x)
-        solution = judge.examine(Iterate(x, problem.function(x)))
+        test = ConvergenceTest(problem, Iterate(problem.x0, problem.function(problem.x0)), tol, takes_jacobians=True)
+        test.update(x)
+        solution = test.examine(Iterate(x, problem.function(x)))
     return solution and solution.point.x
 
 
@@ -39,13 +39,13 @@ def test_a_point_that_holds_to_rounding_in_large_units_needs_no_correction():
 
 def test_noise_is_cleared_even_after_an_earlier_stage_has_run_away():
     problem = Equations(lambda x: np.array([x[0] - 5, x[1] + x[2], x[1] - 2 * x[2]]), x0=[1.0, 1.0, 1.0])
-    judge, x = (
+    test, x = (
         ConvergenceTest(problem, Iterate(problem.x0, problem.function(problem.x0)), 1e-6, False),
         np.r_[5, 1e-80, 3e-80],
     )
     with np.errstate(all="ignore"):
-        judge.follow(np.full(3, 1e20))
-        assert judge.examine(Iterate(x, problem.function(x))).point.x.tolist() == [5, 0, 0]
+        test.update(np.full(3, 1e20))
+        assert test.examine(Iterate(x, problem.function(x))).point.x.tolist() == [5, 0, 0]
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -79,7 +79,7 @@ def test_the_default_finds_a_planted_solution_in_any_units(seed):
 def test_no_method_stops_at_a_row_that_is_merely_small(method):
     result = nsmodel.solve(MCP(lambda x: 1e-9 * (x - 5), lambda x: [[1e-9]], x0=[1]), method, max_iterations=200)
     assert not result.success or result.x == pytest.approx([5], rel=1e-5)
-    assert result.success or "not settled: the error in F[0]" in result.message
+    assert result.success or "not converged: the error in F[0]" in result.message
 
 
 @pytest.mark.parametrize("method", ["smoothtr", "newton", "broyden"])
@@ -120,7 +120,7 @@ def test_a_solution_far_out_is_no_runaway(root):
         (lambda x: x - np.hypot(x, 1), lambda x: 1 - x / np.hypot(x, 1)),
     ],
 )
-def test_a_row_that_only_fades_has_no_solution(function, slope, has_jacobian):
+def test_a_row_that_only_decays_has_no_solution(function, slope, has_jacobian):
     problem = MCP(function, (lambda x: np.diag(slope(x))) if has_jacobian else None, x0=[1], names=["price"])
     result = nsmodel.solve(problem)
     assert not result.success
@@ -216,7 +216,7 @@ def test_a_huge_rent_on_a_capacity_that_is_all_but_zero_pays_for_nothing():
 
 
 @pytest.mark.parametrize("price", [1e6, 1e12, 1e30])
-def test_an_idle_supplier_does_not_excuse_a_demand_that_has_only_faded(price):
+def test_an_idle_supplier_does_not_excuse_a_demand_that_has_only_decayed(price):
     def function(x):
         supply, price, rent, total = x
         return [1 + rent - price, supply - 10 / price, -supply, total - supply - 100]
