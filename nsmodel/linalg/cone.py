@@ -19,13 +19,13 @@ from nsmodel.linalg.entrywise import (
     compact,
     largest,
     row_lengths,
-    row_maxima,
     scale_rows,
     scaled,
     shifted,
     unit_rows,
 )
 from nsmodel.linalg.saddle import SaddleSolve, convex_solver
+from nsmodel.linalg.scaling import Entries, equilibrate
 
 FLAT = 1e-9  # curvature, in units that make the matrix's entries about one
 SPARSE_FLAT = 1e-7  # the same where rows are imposed by a penalty, of 1 / SPARSE_FLAT
@@ -33,8 +33,8 @@ ON_FACE = 1e-7  # a unit direction may cross a face by this much, the accuracy o
 DEPENDENT = 1e-10  # unit rows with a singular value below this are taken to be dependent
 # The faces that a search may visit. A sparse one costs some ten factorisations; a quick search tries the likeliest.
 MOST_FACES, MOST_SPARSE_FACES, MOST_QUICK_FACES = 5000, 20, 4
-BALANCING_PASSES = 4  # each takes the square root of what is left of a row's imbalance
-MOST_MAGNIFIED = 1e5  # a variable's unit grows by no more, or rounding errors would pass for curvature
+RUIZ_PASSES = 4  # each takes the square root of what is left of a row's imbalance
+MAX_UNIT = 1e5  # a variable's unit grows by no more, or rounding errors would pass for curvature
 INVERSE_ITERATIONS = 20  # enough to bring out the lowest curvature; a walk then tests the direction
 SHIFT_ACCURACY = 1.2  # a shift this near the least eigenvalue makes inverse iteration converge fast
 
@@ -70,12 +70,9 @@ class Curvature:
 
     def __init__(self, matrix: Matrix, cone: Cone) -> None:
         self._size = largest(matrix) or 1.0
-        matrix, self._units = matrix / self._size, np.ones(matrix.shape[0])
-        for _ in range(BALANCING_PASSES):
-            maxima = row_maxima(matrix)
-            factors = np.minimum(1 / np.sqrt(np.where(maxima > 0, maxima, 1.0)), MOST_MAGNIFIED / self._units)
-            matrix, self._units = scaled(matrix, factors, factors), self._units * factors
-        self._matrix = matrix
+        matrix = matrix / self._size
+        _, self._units, _ = equilibrate(Entries.of(matrix), matrix.shape[0], passes=RUIZ_PASSES, max_factor=MAX_UNIT)
+        self._matrix = scaled(matrix, self._units, self._units)
         self._cone = cone._replace(rows=unit_rows(compact(scale_rows(cone.rows.T, self._units).T))[0])
         self._solve: SaddleSolve | None = None
 

@@ -4,22 +4,11 @@ import numpy as np
 
 from nsmodel.core.arrays import Matrix, Vector, norm
 from nsmodel.linalg.operator import Operator
+from nsmodel.linalg.scaling import equilibrate
 
 DAMPING = 1e-13  # a few hundred rounding errors, so that the normal equations can just be factorised
 FIRMER_DAMPING = 1e3 * DAMPING  # for when they cannot
-BALANCING_PASSES = 6  # each takes the square root of an imbalance, so one of 1e24 is left below 3
 INVERSE_ITERATIONS = 6  # each shrinks what is outside the null space by many orders
-
-
-def equilibrate(matrix: Operator, size: int) -> tuple[Operator, Vector, Vector]:
-    """The matrix with the largest entry of each row and column near one, and the row and column factors used."""
-    rows, columns = np.ones((2, size))
-    for _ in range(BALANCING_PASSES):
-        by_row, by_column = (
-            1 / np.sqrt(np.where(m > 0, m, 1.0)) for m in (matrix.row_maxima(), matrix.column_maxima())
-        )
-        matrix, rows, columns = matrix.scaled(by_row, by_column), rows * by_row, columns * by_column
-    return matrix, rows, columns
 
 
 def null_direction(matrix: Operator, start: Vector, tolerance: float) -> Vector | None:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Matrix, Vector, norm
-from nsmodel.linalg.nullspace import DAMPING, equilibrate
+from nsmodel.linalg.nullspace import DAMPING
 from nsmodel.linalg.operator import DampedInverse, Operator
+from nsmodel.linalg.scaling import equilibrate
 
 LEAST_NOISE = 1e-10  # an equilibrated matrix with a smaller singular value is singular to working accuracy
 MOST_NOISE = 1e-6  # with more, sound but ill-conditioned matrices would pass for singular

@@ -8,17 +8,14 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import lsqr
 
-from nsmodel.core.arrays import Matrix, Vector
+from nsmodel.core.arrays import Vector
 from nsmodel.linalg.operator import Operator
+from nsmodel.linalg.scaling import CurtisReidFit, Entries, dominance_levels, reciprocal, row_factors
 
 # The user's units are suspect if this share of the variables is so much smaller than the largest in all their rows.
 MANY, DWARFED = 0.1, 1e-3
 BALANCED = 1e-6  # a row that is zero to this share of its terms says nothing about its unit
-FIT_ITERATIONS = 200  # units need only be right to a small factor
-USABLE = 1e200  # a size beyond this, or below its reciprocal, would overflow in products
 # A variable's unit falls by at most this factor in a step, so that one on its way to zero does not take its unit along.
 SHRINK = 2
 # For relative steps, a unit is at most so many levels, plus this share of the unit by terms so that zero can be left.
@@ -45,32 +42,18 @@ Rule: TypeAlias = Callable[[Operator, Vector, Vector, Scale], Scale]
 
 def standing_units(jacobian: Operator, x: Vector, f: Vector) -> Scale:
     """The scale that a stage begins with: the user's units, unless they differ wildly from one variable to the next."""
-    best_shares = jacobian.scaled(_reciprocal(jacobian.row_maxima(), 0.0)).column_maxima()
-    if not best_shares.any() or np.mean(best_shares[best_shares > 0] < DWARFED) < MANY:
+    relative_sizes = jacobian.scaled(reciprocal(jacobian.row_maxima(), 0.0)).column_maxima()
+    if not relative_sizes.any() or np.mean(relative_sizes[relative_sizes > 0] < DWARFED) < MANY:
         return Scale(np.empty(0), np.ones(x.size))
-    sizes = sparse.coo_array(abs(jacobian.matrix))
-    sizes.eliminate_zeros()
-    return Scale(np.empty(0), _fitted_units(sizes, x, f))
+    return Scale(np.empty(0), _fitted_units(Entries.of(jacobian.matrix), x, f))
 
 
-def _fitted_units(sizes: Matrix, x: Vector, f: Vector) -> Vector:
-    """Curtis and Reid's scaling: the least-squares solution of log r_i + log c_j = -log |J_ij| over the entries.
-
-    That leaves a common factor free. The equations r_i |F_i| = 1 and c_j = |x_j| fix it, where these are not zero.
-    """
-    order = sizes.shape[0]
-    terms = np.zeros(order)
-    np.maximum.at(terms, sizes.row, sizes.data * np.abs(np.r_[x, np.zeros(order - x.size)])[sizes.col])
-    off, placed = np.flatnonzero(np.abs(f) > BALANCED * terms[: x.size]), np.flatnonzero(x)
-    right = np.log(np.r_[1 / sizes.data, 1 / np.abs(f[off]), np.abs(x[placed])])
-    # The unknowns are the rows' logarithms and then the variables'. An entry's equation holds one of each.
-    equations = np.r_[np.arange(sizes.nnz), np.arange(right.size)]
-    unknowns = np.r_[sizes.row, order + sizes.col, off, order + placed]
-    # Columns of equal length make the iterations converge sooner.
-    weights = 1 / np.sqrt(np.bincount(unknowns, minlength=2 * order).clip(1))
-    system = sparse.csr_array((weights[unknowns], (equations, unknowns)), shape=(right.size, 2 * order))
-    logarithms = weights * lsqr(system, right, iter_lim=FIT_ITERATIONS)[0]
-    return np.exp(logarithms[order : order + x.size])
+def _fitted_units(entries: Entries, x: Vector, f: Vector) -> Vector:
+    """Return the units c of a Curtis-Reid fit that is anchored at the nonzero entries of x and F."""
+    order = entries.shape[0]
+    terms = entries.scaled(np.ones(order), np.r_[x, np.zeros(order - x.size)]).row_maxima()[: x.size]
+    solve = CurtisReidFit(entries, np.where(np.abs(f) > BALANCED * terms, f, 0.0), x).solver()
+    return np.exp(solve()[order : order + x.size])
 
 
 def by_terms(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
@@ -83,9 +66,8 @@ def by_terms(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale
     if previous.is_first:
         # A start of zeros has no terms, and then the rows' constants stand in.
         terms = np.maximum(terms, np.abs(f))
-    shares = jacobian.scaled(_reciprocal(terms, 0.0)).column_maxima()
-    columns = _reciprocal(shares, np.where(levels > 0, levels, previous.columns))
-    return _with_rows(jacobian, columns, _reciprocal(np.abs(f)))
+    columns = dominance_levels(jacobian, terms, np.where(levels > 0, levels, previous.columns))
+    return _with_rows(jacobian, columns, reciprocal(np.abs(f), 1.0))
 
 
 def by_levels(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
@@ -117,8 +99,4 @@ def by_first_rows(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> 
 
 def _with_rows(jacobian: Operator, columns: Vector, fallback: Vector | float = 1.0) -> Scale:
     """r_i = 1 / max_j |J_ij c_j|, or the fallback for a row without slopes."""
-    return Scale(_reciprocal(jacobian.scaled(None, columns).row_maxima(), fallback), columns)
-
-
-def _reciprocal(sizes: Vector, fallback: Vector | float = 1.0) -> Vector:
-    return np.where((sizes > 1 / USABLE) & (sizes < USABLE), 1 / sizes, fallback)
+    return Scale(row_factors(jacobian, columns, fallback), columns)

@@ -16,13 +16,15 @@ from scipy.sparse.linalg import lsqr
 from nsmodel.core import budget
 from nsmodel.core.arrays import Mask, Matrix, Vector
 from nsmodel.linalg.entrywise import row_maxima, scaled
+from nsmodel.linalg.scaling import CurtisReidFit, Entries
 
 # Each entry of Gᵀw must vanish to this share of its terms. The proof is then exact for coefficients that differ from
 # the given ones by no more, which is a few hundred rounding errors.
 CANCELLED = 1e-13
 CLEAR_SHORTFALL = 1e-9  # hᵀw must be negative by this share of its terms, which leaves room for any error in h
 NEGLIGIBLE_WEIGHT = 1e-12  # relative to the largest, in balanced units: rounding left behind by the simplex method
-BALANCING_PASSES = 20  # spreads the size of a right-hand side through chains of conditions that have none
+# This many iterations carry the size of an offset along a chain of twenty conditions that have none.
+MAX_FIT_ITERATIONS = 40
 REFINEMENTS = 2  # each gains the digits of a least-squares solve
 MOST_REFINING_STEPS = 2000
 MANY_WEIGHTS = 10_000  # from here on the interior method is the surer: on a network, the simplex can take minutes
@@ -116,26 +118,20 @@ def _linear_program(costs: Vector, seconds: float, **constraints: Any) -> Vector
 
 
 def _balanced(conditions: Conditions) -> tuple[Conditions, Vector, Vector]:
-    """The conditions in units that bring their numbers near one, with the factors on the rows and on the variables.
+    """Return the conditions scaled so that their numbers are near one, and the factors of the rows and the variables.
 
-    The factors minimise the squares of the entries' logarithms, the offsets' among them, whatever the user's units.
+    The variables' units come from a Curtis-Reid fit that is anchored at the offsets, so they do not depend on the
+    user's units. Each row is then divided by its largest coefficient or offset.
     """
     matrix, offset, _, is_bound = conditions
-    height, width = matrix.shape
-    entries = sparse.coo_array(sparse.hstack([matrix, sparse.csr_array(offset[:, None])]))
-    # Bounds count only for variables that nothing else gives a size: those in no row with an offset.
+    # A bound enters the fit only if its variable is in no other row with an offset, which would give it a size.
     has_size = abs(matrix).T @ (~is_bound & (offset != 0)) > 0
-    counts = (entries.data != 0) & ~(is_bound & (abs(matrix) @ has_size > 0))[entries.row]
-    down, across, logs = entries.row[counts], entries.col[counts], np.log2(np.abs(entries.data[counts]))
-    in_row, in_column = (
-        np.maximum(np.bincount(*line), 1) for line in ((down, None, height), (across, None, width + 1))
-    )
-    column_logs = np.zeros(width + 1)
-    for _ in range(BALANCING_PASSES):
-        row_logs = -np.bincount(down, logs + column_logs[across], height) / in_row
-        column_logs = -np.bincount(across, logs + row_logs[down], width + 1) / in_column
-    # Powers of two change no digit.
-    columns = np.exp2(np.round(column_logs[:width] - column_logs[width]))
+    is_fitted = ~(is_bound & (abs(matrix) @ has_size > 0))
+    entries = Entries.of(matrix)
+    fit = CurtisReidFit(entries.selected(is_fitted[entries.rows]), np.where(is_fitted, offset, 0.0), np.empty(0))
+    logs = fit.solver()(max_iterations=MAX_FIT_ITERATIONS)
+    # The factors are powers of two, so scaling causes no rounding error.
+    columns = np.exp2(np.round(logs[offset.size :] / np.log(2)))
     sizes = np.maximum(row_maxima(matrix * columns), np.abs(offset))
     rows = np.exp2(-np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
     return conditions._replace(matrix=scaled(matrix, rows, columns), offset=rows * offset), rows, columns

@@ -1,108 +1,78 @@
-"""Units for the rows and variables that do not depend on those in which the user wrote them.
+"""Scaling for the interior stage that does not depend on the units in which the user wrote the rows and variables.
 
-They are those of Curtis and Reid, "On the automatic scaling of matrices for Gaussian elimination", IMA J. Appl. Math.
-10 (1972): the logarithms of the scaled entries are as near zero as least squares can bring them. A change of the user's
-units only moves that optimum by the same factors. Where the Jacobian's magnitudes are symmetric, as in optimality
-conditions whose rows were multiplied by hours or discount factors, the fit also finds the weights that make F monotone.
+It is a Curtis-Reid fit followed by Ruiz equilibration; see `linalg.scaling`. If the magnitudes in the Jacobian are
+symmetric up to scaling, as in optimality conditions whose rows were multiplied by hours or discount factors, the fit
+also finds the row weights that make F monotone.
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import cg
 
-from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
+from nsmodel.core.arrays import Mask, Vector
 from nsmodel.core.result import Iterate
-from nsmodel.linalg.nullspace import equilibrate
 from nsmodel.linalg.operator import Operator
+from nsmodel.linalg.scaling import CurtisReidFit, Entries, equilibrate
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.scaling import Scale
 
-# The weights of an entry of F and of x against one of the Jacobian. With more, those near zero spoil the symmetry.
+# These are the weights of an entry of F and of x in the fit, where an entry of the Jacobian has weight one. With larger
+# weights, values that happen to be near zero would spoil the symmetry of the scaled Jacobian.
 VALUE_WEIGHT, LEVEL_WEIGHT = 0.05, 1e-3
-NOISE = 1e-6  # a value that is this small beside the terms of its row says nothing about units
-ROUNDED_ZERO = 1e-12  # the sine of a year's hours misses zero by nearly this much
-MINOR = 0.1  # nor does the slope of a nonlinear term below this share of its row, which may be near zero by chance
-NUDGE = 1e-2  # the relative move over which a slope is seen to change
-MOST_SWEEPS = 100  # of conjugate gradients; what is left after them varies too slowly between neighbours to matter
-ROUGH_FIT, CLOSE_FIT = 1.0, 1e-3  # the misfits of a logarithm at which they stop
-CONFIRMED = np.log(100.0)  # the closer fit is taken if it lowers the largest misfit of x and F by this much
-LARGEST_LOGARITHM = 200.0  # keeps products of the factors from overflowing
+MIN_RELATIVE_VALUE = 1e-6  # A value below this fraction of its row's largest term says nothing about the row's unit.
+ROUNDED_ZERO = 1e-12  # A sine of the hour of the year that should be zero can be nearly this large.
+MINOR_TERM = 0.1  # The slope of a nonlinear term below this fraction of its row may be near zero by chance.
+PROBE_STEP = 1e-2  # x is changed by this fraction to find out which slopes are constant.
+MAX_FIT_ITERATIONS = 100  # The error that is left then varies too slowly between neighbouring rows to matter.
+ROUGH_TOLERANCE, ACCURATE_TOLERANCE = 1.0, 1e-3  # These are residuals in the logarithms, at which the two fits stop.
+MIN_IMPROVEMENT = np.log(100.0)  # The accurate fit is used if it brings the worst scaled x or F 100 times nearer one.
+MAX_LOG_FACTOR = 200.0  # This limit keeps products of the factors from overflowing.
 
 
 def natural_units(context: Context, point: Iterate) -> Scale:
-    """Units in which the Jacobian's largest entries are one, and F and x are as near one as that allows."""
+    """Return a scaling in which the Jacobian's largest entries are one, and F and x are as near one as that allows."""
     jacobian, size = context.linearize(point.x), point.x.size
     terms = jacobian.scaled(None, np.abs(point.x)).row_maxima()
-    matrix = _telling_entries(context, point.x, jacobian, np.maximum(terms, np.abs(point.value)))
-    order = matrix.shape[0]
-    off, placed = np.flatnonzero(np.abs(point.value) > NOISE * terms), np.flatnonzero(point.x)
-    logarithms = _fitted(
-        order,
-        (matrix.row, order + matrix.col),
-        -np.log(np.abs(matrix.data)),
-        np.r_[off, order + placed],
-        np.r_[-np.log(np.abs(point.value[off])), np.log(np.abs(point.x[placed]))],
-        np.repeat([VALUE_WEIGHT, LEVEL_WEIGHT], [off.size, placed.size]),
-    )
-    factors = np.exp(np.clip(logarithms, -LARGEST_LOGARITHM, LARGEST_LOGARITHM))
-    rows, columns = factors[:size], factors[order : order + size]
+    entries = _informative_entries(context, point.x, jacobian, np.maximum(terms, np.abs(point.value)))
+    values = np.where(np.abs(point.value) > MIN_RELATIVE_VALUE * terms, point.value, 0.0)
+    logs = _rough_or_accurate(CurtisReidFit(entries, values, point.x))
+    rows, columns = np.exp(np.clip(logs, -MAX_LOG_FACTOR, MAX_LOG_FACTOR)).reshape(2, -1)[:, :size]
     _, row_changes, column_changes = equilibrate(jacobian.scaled(rows, columns), size)
     return Scale(rows * row_changes, columns * column_changes)
 
 
-def _telling_entries(context: Context, x: Vector, jacobian: Operator, row_sizes: Vector) -> Matrix:
-    """The Jacobian without the slopes that happen to be near zero here, such as that of x⁴ at 1e-9.
+def _informative_entries(context: Context, x: Vector, jacobian: Operator, row_sizes: Vector) -> Entries:
+    """Return the Jacobian's entries without those that happen to be near zero at x, such as the slope of x⁴ at 1e-9.
 
-    Their logarithms would outweigh all others. They belong to terms that are minor in their rows, and not linear.
+    Their logarithms would dominate the fit. They are recognised as the slopes of terms that are both small in their
+    rows and nonlinear.
     """
-    matrix = sparse.coo_array(jacobian.matrix)
-    border = np.zeros(matrix.shape[0] - x.size)
-    terms = np.abs(matrix.data * np.r_[x, border][matrix.col])
-    is_kept = ~_is_rounded_zero(matrix)
-    doubtful = np.flatnonzero((terms > 0) & (terms < MINOR * np.r_[row_sizes, border][matrix.row]))
-    if doubtful.size:
-        nearby = context.linearize(np.clip(x * (1 + NUDGE), context.problem.lower, context.problem.upper)).matrix
-        if nearby.shape == matrix.shape:
-            changed = nearby[matrix.row[doubtful], matrix.col[doubtful]] / matrix.data[doubtful]
-            is_kept[doubtful] &= np.abs(changed - 1) < NUDGE / 10
-    return sparse.coo_array((matrix.data[is_kept], (matrix.row[is_kept], matrix.col[is_kept])), shape=matrix.shape)
+    entries = Entries.of(jacobian.matrix)
+    border = np.zeros(entries.shape[0] - x.size)
+    terms = np.abs(entries.values * np.r_[x, border][entries.columns])
+    is_kept = ~_is_rounded_zero(entries)
+    minor = np.flatnonzero((terms > 0) & (terms < MINOR_TERM * np.r_[row_sizes, border][entries.rows]))
+    if minor.size:
+        nearby = context.linearize(np.clip(x * (1 + PROBE_STEP), context.problem.lower, context.problem.upper)).matrix
+        if nearby.shape == entries.shape:
+            ratios = nearby[entries.rows[minor], entries.columns[minor]] / entries.values[minor]
+            is_kept[minor] &= np.abs(ratios - 1) < PROBE_STEP / 10
+    return entries.selected(is_kept)
 
 
-def _is_rounded_zero(matrix: Matrix) -> Mask:
-    """The entries that are lost in both their row and their column, as the sunshine cos(π/2) at dusk is."""
-    sizes, largest = np.abs(matrix.data), np.zeros((2, matrix.shape[0]))
-    np.maximum.at(largest[0], matrix.row, sizes)
-    np.maximum.at(largest[1], matrix.col, sizes)
-    return sizes <= ROUNDED_ZERO * np.minimum(largest[0][matrix.row], largest[1][matrix.col])
+def _is_rounded_zero(entries: Entries) -> Mask:
+    """Mark the entries that are negligible in both their row and their column, such as a computed cos(π/2)."""
+    largest = np.minimum(entries.row_maxima()[entries.rows], entries.column_maxima()[entries.columns])
+    return np.abs(entries.values) <= ROUNDED_ZERO * largest
 
 
-def _fitted(
-    order: int, pairs: tuple[Indices, Indices], sums: Vector, singles: Indices, values: Vector, weights: Vector
-) -> Vector:
-    """The rows' logarithms and then the columns', fitted to a sum for each pair and weighted single values."""
-    count, ends = 2 * order, np.r_[*pairs, singles]
-    links = sparse.csr_array((np.ones(sums.size), pairs), shape=(count, count))
-    degrees = np.bincount(ends, np.r_[np.ones(2 * sums.size), weights], count)
-    degrees[degrees == 0] = 1.0
-    normal, scaling = links + links.T + sparse.diags_array(degrees), sparse.diags_array(1 / degrees)
-    right = np.bincount(ends, np.r_[sums, sums, weights * values], count)
-    blocks, block = connected_components(links, directed=False)
-    side = np.repeat([1.0, -1.0], order)
+def _rough_or_accurate(fit: CurtisReidFit) -> Vector:
+    """Return the logarithms of the factors from a rough fit, unless an accurate fit scales x and F much better.
 
-    def centred(fit: Vector) -> Vector:
-        # A factor that multiplies a connected block's rows and divides its columns changes no entry. Conjugate
-        # gradients are slow to find it, so it is taken from the single values alone.
-        left = np.bincount(block[singles], side[singles] * (values - fit[singles]), blocks)
-        return fit + side * (left / np.bincount(block[singles], minlength=blocks).clip(1))[block]
-
-    def solved(first: Vector, misfit: float) -> Vector:
-        tolerance = misfit * np.sqrt(count)
-        return centred(cg(normal, right, centred(first), rtol=0, atol=tolerance, maxiter=MOST_SWEEPS, M=scaling)[0])
-
-    # A close fit lifts the weak link from each time step to the next by a factor in the units, and these compound until
-    # floating point cannot hold them. Only x and F can tell whether such a drift is true, as that of discounting is.
-    rough = solved(np.zeros(count), ROUGH_FIT)
-    close = solved(rough, CLOSE_FIT)
-    rough_error, close_error = (np.abs(values - fit[singles]).max(initial=0.0) for fit in (rough, close))
-    return close if close_error < rough_error - CONFIRMED else rough
+    In a model with time steps, the entries that link one step to the next are often small. An accurate fit enlarges
+    them by changing the units from each step to the next, and these changes compound until the factors overflow. Only
+    x and F can show whether such a drift in the units is real, as it is with discounting.
+    """
+    solve = fit.solver(fit.weights(VALUE_WEIGHT, LEVEL_WEIGHT))
+    rough = solve(None, ROUGH_TOLERANCE, MAX_FIT_ITERATIONS)
+    accurate = solve(rough, ACCURATE_TOLERANCE, MAX_FIT_ITERATIONS)
+    rough_error, accurate_error = (np.abs(fit.log_anchors(logs)).max(initial=0.0) for logs in (rough, accurate))
+    return accurate if accurate_error < rough_error - MIN_IMPROVEMENT else rough
