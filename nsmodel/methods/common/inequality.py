@@ -26,7 +26,6 @@ from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start, inside
 from nsmodel.problems.variational import ConvexVI
 
-SHORTEST_STEP = 1e-30  # a step here multiplies F, whose units may be huge
 FARTHEST = 1e100  # iterates beyond this have diverged, and their products are about to overflow
 MOST_SCATTERED = 100  # points of C that are averaged in search of one at which F is defined
 JUST_INSIDE = 1e-8  # a relative move that leaves a slope finite, and the function as good as unchanged

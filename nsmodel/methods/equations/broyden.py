@@ -106,7 +106,7 @@ def iterate(problem: MCP, options: BroydenOptions) -> Steps:
         if not np.isfinite(solution := model.factors.solve(residual)).all():
             return SINGULAR
         direction = -np.where(model.pieces.active == BOUND, residual, solution)
-        if (reached := next(natural.defined_trials(point.x, direction, BACKTRACK), None)) is None:
+        if (reached := natural.search(point.x, direction, BACKTRACK)) is None:
             return NO_MOVE
         yield (point := reached)
         model.move(pieces_at(natural, point))

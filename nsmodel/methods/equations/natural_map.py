@@ -1,18 +1,16 @@
 """An MCP as the nonsmooth system H(x) = x - P[x - F(x)] = mid(x - l, F(x), x - u) = 0, and moves in its space."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.core.result import Iterate
+from nsmodel.methods.common.line_search import backtrack
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start
 
-SHORTEST_STEP = 1e-16  # the decrease that a shorter one must bring is below the rounding of ‖H‖
-
 SINGULAR = "the step's matrix is singular, which this method does not allow for (smoothtr does)"
-NO_DECREASE = "the line search found no decrease"
 NO_MOVE = "no step leads to another point at which F is defined"
 
 
@@ -36,22 +34,19 @@ class NaturalMap:
         """The rows in which H is the distance to a bound. A tie counts, as in Sun's rule (5.1)."""
         return (x - self.problem.pair_lower <= f) | (x - self.problem.pair_upper >= f)
 
-    def trials(self, x: Vector, direction: Vector, backtrack: float) -> Iterator[tuple[float, Vector]]:
-        """t and x + t d for t = 1, backtrack, backtrack², ..., for as long as that is another point."""
-        length = 1.0
-        while length >= SHORTEST_STEP:
-            trial = np.clip(x + length * direction, self._floor, self._ceiling)
-            if np.array_equal(trial, x):
-                return
-            if np.isfinite(trial).all():
-                yield length, trial
-            length *= backtrack
+    def search(
+        self, x: Vector, direction: Vector, factor: float, accepts: Callable[[Iterate], bool] | None = None
+    ) -> Iterate | None:
+        """Backtrack to the first point other than x at which F is defined, and which passes `accepts` if given."""
 
-    def defined_trials(self, x: Vector, direction: Vector, backtrack: float) -> Iterator[Iterate]:
-        """Those of the `trials` at which F is defined."""
-        for length, trial in self.trials(x, direction, backtrack):
-            if np.isfinite(value := self.problem.function(trial)).all():
-                yield Iterate(trial, value, length)
+        def try_step(length: float) -> Iterate | None:
+            moved = np.clip(x + length * direction, self._floor, self._ceiling)
+            if np.array_equal(moved, x) or not np.isfinite(moved).all():
+                return None
+            trial = Iterate(moved, self.problem.function(moved), length)
+            return trial if np.isfinite(trial.value).all() and (accepts is None or accepts(trial)) else None
+
+        return backtrack(try_step, factor)
 
 
 def is_mcp(problem: object) -> bool:

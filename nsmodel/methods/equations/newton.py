@@ -21,10 +21,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsmodel.core.arrays import norm
+from nsmodel.core.arrays import Vector, norm
 from nsmodel.core.options import Options, count, flag, number
+from nsmodel.core.result import Iterate
 from nsmodel.methods import Method, Steps
-from nsmodel.methods.equations.natural_map import NO_DECREASE, NO_MOVE, SINGULAR, NaturalMap, is_mcp
+from nsmodel.methods.common.line_search import NO_DECREASE, satisfies_armijo
+from nsmodel.methods.equations.natural_map import NO_MOVE, SINGULAR, NaturalMap, is_mcp
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 
@@ -49,13 +51,19 @@ def iterate(problem: MCP, options: NewtonOptions) -> Steps:
             return SINGULAR
         # Rounding must not carry a variable past the bound that it is sent to: F may end there.
         direction = -np.where(at_bound, residual, solution)
-        size = norm(residual)
-        for point in natural.defined_trials(x, direction, options.backtrack):
-            shrunk = norm(natural.value(point.x, point.value) / size)
-            if not options.line_search or 1 - shrunk * shrunk >= 2 * options.sigma * point.step:
-                break
-        else:
+        if (reached := _search(natural, x, direction, norm(residual), options)) is None:
             return NO_DECREASE if options.line_search else NO_MOVE
+        point = reached
+
+
+def _search(natural: NaturalMap, x: Vector, direction: Vector, size: float, options: NewtonOptions) -> Iterate | None:
+    """Search along the Newton step. The merit is ‖H‖² / size², where `size` is ‖H(x)‖, so its slope is -2."""
+
+    def accepts(trial: Iterate) -> bool:
+        ratio = norm(natural.value(trial.x, trial.value) / size)
+        return satisfies_armijo(ratio * ratio - 1, 0.0, trial.step, -2.0, options.sigma)
+
+    return natural.search(x, direction, options.backtrack, accepts if options.line_search else None)
 
 
 METHOD = Method(iterate, NewtonOptions, is_mcp)

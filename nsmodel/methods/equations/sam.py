@@ -24,12 +24,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsmodel.core.arrays import norm
+from nsmodel.core.arrays import Vector, norm
 from nsmodel.core.errors import OptionError
 from nsmodel.core.options import Options, choice, count, number
+from nsmodel.core.result import Iterate
 from nsmodel.methods import Method, Steps
+from nsmodel.methods.common.line_search import NO_DECREASE, satisfies_armijo
 from nsmodel.methods.equations.convolution import convolved
-from nsmodel.methods.equations.natural_map import NO_DECREASE, SINGULAR, NaturalMap, is_mcp
+from nsmodel.methods.equations.natural_map import SINGULAR, NaturalMap, is_mcp
 from nsmodel.methods.equations.smoothed_map import TOO_ROUGH, SmoothedMap
 from nsmodel.problems.base import Smoothing
 from nsmodel.problems.equations import Equations
@@ -61,6 +63,19 @@ def iterate(problem: MCP, options: SAMOptions, contraction: float = 0.0) -> Step
     natural, smooth = NaturalMap(problem), SmoothedMap(problem, inner, options.rounding)
     point = natural.start()
     yield point
+
+    def contracts(trial: Iterate, size: float) -> bool:
+        return trial.step == 1 and norm(natural.value(trial.x, trial.value)) < contraction * size
+
+    def search(x: Vector, direction: Vector, size: float, before: float) -> Iterate | None:
+        """Do step 2. `size` is ‖H(x)‖, and `before` is ‖f_k(x)‖ / size."""
+
+        def decreases(trial: Iterate) -> bool:
+            after = norm(smooth.value(trial.x, trial.value) / size)
+            return satisfies_armijo((after - before) * (after + before), 0.0, trial.step, -2.0, options.sigma)
+
+        return natural.search(x, direction, options.backtrack, lambda trial: contracts(trial, size) or decreases(trial))
+
     renew, failures = True, 0
     while True:
         x, f = point.x, point.value
@@ -71,22 +86,15 @@ def iterate(problem: MCP, options: SAMOptions, contraction: float = 0.0) -> Step
         inverse = matrix.inverse()
         if inverse is None or not np.isfinite(direction := -inverse.solve(residual)).all():
             return SINGULAR
-        before = norm(value / size)
-        for trial in natural.defined_trials(x, direction, options.backtrack):
-            if renew := trial.step == 1 and norm(natural.value(trial.x, trial.value)) < contraction * size:
-                break
-            after = norm(smooth.value(trial.x, trial.value) / size)
-            if (before - after) * (before + after) >= 2 * options.sigma * trial.step:
-                break
-        else:
+        if (reached := search(x, direction, size, norm(value / size))) is None:
             # Sampled slopes are only near those of f_k, so d may point uphill. A narrower kernel spans fewer kinks.
-            failures += 1
+            renew, failures = False, failures + 1
             if stage == CLOSED_FORM or failures > RETRIES:
                 return NO_DECREASE
             smooth.width /= NARROWING
             continue
-        point, failures = trial._replace(stage=stage), 0
-        yield point
+        renew, failures = contracts(reached, size), 0
+        yield (point := reached._replace(stage=stage))
 
 
 def _smoothing(problem: MCP, options: SAMOptions) -> tuple[str, Smoothing | None]:

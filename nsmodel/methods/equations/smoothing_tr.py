@@ -24,9 +24,11 @@ from dataclasses import dataclass
 from nsmodel.core.arrays import norm
 from nsmodel.core.errors import OptionError
 from nsmodel.core.options import Options, choice, number
+from nsmodel.core.result import Iterate
 from nsmodel.linalg.trust_step import trust_step
 from nsmodel.methods import Method, Steps
-from nsmodel.methods.equations.natural_map import NO_DECREASE, NaturalMap, is_mcp
+from nsmodel.methods.common.line_search import NO_DECREASE, satisfies_armijo
+from nsmodel.methods.equations.natural_map import NaturalMap, is_mcp
 from nsmodel.methods.equations.smoothed_map import TOO_ROUGH, SmoothedMap
 from nsmodel.problems.mcp import MCP
 
@@ -62,27 +64,9 @@ def iterate(problem: MCP, options: SmoothingTROptions) -> Steps:
     if not smooth.narrow(point.x, options.alpha / 2 * size):
         return TOO_ROUGH
     while True:
-        x = point.x
-        value, matrix = smooth.linearized(x, point.value)
-        direction = trust_step(matrix, value, radius, SLACK)
-        # Decreases are relative to ½‖H_ε(x)‖², which itself may overflow.
-        unit = norm(value)
-        change = matrix.dot(direction) / unit
-        slope = 2 * (value / unit) @ change
-        predicted = -(slope + change @ change)
-        if not predicted > 0:
-            return "the smoothed residual is stationary at a point that is not a solution"
-        for point in natural.defined_trials(x, direction, options.backtrack):
-            left = norm(smooth.value(point.x, point.value) / unit)
-            decrease = 1 - left * left
-            if point.step == 1 and decrease >= options.accept_ratio * predicted:
-                if decrease >= options.expand_ratio * predicted:
-                    radius = min(options.expand * radius, WIDEST)
-                break
-            if decrease >= -options.sigma * point.step * slope:
-                break
-        else:
-            return NO_DECREASE
+        if isinstance(found := _step(natural, smooth, point, radius, options), str):
+            return found
+        point, radius = found
         yield point
 
         # Step 6, with rule (2.4).
@@ -92,6 +76,35 @@ def iterate(problem: MCP, options: SmoothingTROptions) -> Steps:
             if not smooth.narrow(point.x, options.alpha / 2 * size, widest=size * size / 2):
                 return TOO_ROUGH
             smooth.make_consistent(point.x, point.value, distance)
+
+
+def _step(
+    natural: NaturalMap, smooth: SmoothedMap, point: Iterate, radius: float, options: SmoothingTROptions
+) -> tuple[Iterate, float] | str:
+    """Take one trust-region step. Return the next point and radius, or else the reason why there is no step."""
+    value, matrix = smooth.linearized(point.x, point.value)
+    direction = trust_step(matrix, value, radius, SLACK)
+    # Decreases are relative to ½‖H_ε(x)‖², which itself may overflow.
+    unit = norm(value)
+    change = matrix.dot(direction) / unit
+    slope = 2 * (value / unit) @ change
+    predicted = -(slope + change @ change)
+    if not predicted > 0:
+        return "the smoothed residual is stationary at a point that is not a solution"
+    decrease = 0.0
+
+    def accepts(trial: Iterate) -> bool:
+        nonlocal decrease
+        ratio = norm(smooth.value(trial.x, trial.value) / unit)
+        decrease = 1 - ratio * ratio
+        is_successful = trial.step == 1 and decrease >= options.accept_ratio * predicted
+        return is_successful or satisfies_armijo(-decrease, 0.0, trial.step, slope, options.sigma)
+
+    if (reached := natural.search(point.x, direction, options.backtrack, accepts)) is None:
+        return NO_DECREASE
+    if reached.step == 1 and decrease >= options.expand_ratio * predicted:
+        radius = min(options.expand * radius, WIDEST)
+    return reached, radius
 
 
 METHOD = Method(iterate, SmoothingTROptions, is_mcp)

@@ -33,12 +33,12 @@ from nsmodel.core.options import count, number
 from nsmodel.core.result import Iterate
 from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.inequality import Stalled
+from nsmodel.methods.common.line_search import NO_DECREASE
 from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.programs.lagrangian import Lagrangian, newton_step
 from nsmodel.methods.programs.points import (
     DIVERGED,
     INFEASIBLE,
-    NO_DECREASE,
     NO_WAY_DOWN,
     OUTSIDE,
     Point,

@@ -22,7 +22,8 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Matrix, Vector, norm
 from nsmodel.linalg.entrywise import compact, scale_rows, shifted
 from nsmodel.linalg.saddle import convex_solver
-from nsmodel.methods.programs.points import ROUNDING, SHIFT_LADDER, SHORTEST_STEP, Point, Program, SearchOptions
+from nsmodel.methods.common.line_search import backtrack, satisfies_armijo
+from nsmodel.methods.programs.points import ROUNDING, SHIFT_LADDER, Point, Program, SearchOptions
 
 NEAR_BOUND = 1e-8  # a variable this close to a bound counts as on it; else steps would shrink as it creeps nearer
 MARGIN = 1e-13  # V must stay positive definite with this share of its diagonal taken off, or it is so only by rounding
@@ -82,14 +83,18 @@ def newton_step(lagrangian: Lagrangian, point: Point, first_shift: float, option
     direction[free], shift = _downhill_solution(hessian, rows, lagrangian.penalty, -gradient[free], first_shift)
 
     noise = point.noise + ROUNDING * np.abs(estimate) @ (abs(jacobian) @ np.abs(point.x))
-    ceiling, length = lagrangian.value(point) + noise, 1.0
-    while length > SHORTEST_STEP:
+    reference = lagrangian.value(point) + noise
+
+    def try_step(length: float) -> NewtonStep | None:
         trial = program.at(point.x + length * direction)
+        # The bounds bend the path, so the slope is taken along the chord to the trial point, whose length counts as 1.
         slope = gradient @ (trial.x - point.x)
-        if trial.is_defined and slope < 0 and lagrangian.value(trial) <= ceiling + options.sigma * slope:
-            return NewtonStep(trial, length, shift)
-        length *= options.backtrack
-    return NewtonStep(point, 0.0, 0.0)
+        if not (trial.is_defined and slope < 0):
+            return None
+        is_lower = satisfies_armijo(lagrangian.value(trial), reference, 1.0, slope, options.sigma)
+        return NewtonStep(trial, length, shift) if is_lower else None
+
+    return backtrack(try_step, options.backtrack) or NewtonStep(point, 0.0, 0.0)
 
 
 def _held_by_bounds(program: Program, x: Vector, gradient: Vector) -> Mask:

@@ -21,13 +21,11 @@ FLATTEST, STEEPEST = 0.1, 1e4
 ROUNDING = 1e-14  # the relative error that a function's terms are taken to have
 NUDGE, MOST_NUDGES = 0.1, 3  # a share of 1 + |x|, enough to leave a flat spot; and how many a run may take
 FARTHEST = 1e20  # modellers write this for infinity
-SHORTEST_STEP = 1e-20  # a shorter one moves no variable of ordinary size
 OUTSIDE = 10  # a step may multiply the constraints' violation by this at most; further out, a penalty is no guide
 LEAST_SHIFT = 1e-8  # for a start at which the gradient vanishes
 SHIFT_LADDER = 4.0 ** np.arange(60)  # the multiples of a first shift that are tried; the last exceeds any curvature
 SHIFT_RELIEF = 20  # after a whole step the shift falls by this factor, which gives Newton's steps within a few
 
-NO_DECREASE = "the line search found no decrease"
 NO_WAY_DOWN = "no way down from the stationary point was found"
 DIVERGED = "the iterates diverged, so the objective may be unbounded"
 INFEASIBLE = "the constraints' violation cannot be lowered from here, so the program may be infeasible"

@@ -31,14 +31,13 @@ from nsmodel.core.options import choice, flag
 from nsmodel.linalg.qp.polyhedron import Empty, NoMinimum
 from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.inequality import explain_empty
+from nsmodel.methods.common.line_search import NO_DECREASE, backtrack, satisfies_armijo
 from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.programs.points import (
     DIVERGED,
     INFEASIBLE,
-    NO_DECREASE,
     NO_WAY_DOWN,
     OUTSIDE,
-    SHORTEST_STEP,
     Point,
     Program,
     SearchOptions,
@@ -151,11 +150,10 @@ class _Search:
             change = trial.objective - point.objective + self._penalty * (after - before)
             # Far outside the constraints the penalty function may fall without bound.
             is_near = after <= OUTSIDE * (1 + before + norm(point.x))
-            is_better = is_near and change <= options.sigma * length * slope + noise
+            is_better = is_near and satisfies_armijo(change, noise, length, slope, options.sigma)
             return trial.is_defined and (is_better or not options.line_search)
 
-        length = 1.0
-        while length > SHORTEST_STEP:
+        def try_step(length: float) -> tuple[Point, float] | None:
             trial = program.at(point.x + length * direction)
             if is_acceptable(trial, length):
                 return trial, length
@@ -167,8 +165,9 @@ class _Search:
                     trial = point
                 if norm(trial.x - point.x - direction) < norm(direction) / 2 and is_acceptable(trial, length):
                     return trial, length
-            length *= options.backtrack
-        return point, 0.0
+            return None
+
+        return backtrack(try_step, options.backtrack) or (point, 0.0)
 
 
 def _damped_bfgs(matrix: Matrix, move: Vector, change: Vector) -> Matrix:

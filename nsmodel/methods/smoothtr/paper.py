@@ -23,13 +23,13 @@ from nsmodel.core.result import Iterate
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.trust_step import trust_step
 from nsmodel.methods import Steps
+from nsmodel.methods.common.line_search import NO_DECREASE, backtrack, satisfies_armijo
 from nsmodel.methods.smoothtr.fischer import Reformulation
 from nsmodel.methods.smoothtr.options import SmoothTROptions
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start
 
-SHORTEST_STEP = 1e-20  # a shorter one moves no variable of ordinary size
 STATIONARY = 1e-12  # ‖∇θ‖ / ‖Φ‖ below this is rounding error
 
 
@@ -62,7 +62,7 @@ def iterate(problem: MCP, options: SmoothTROptions) -> Steps:
     mu = options.alpha * beta / (2 * np.sqrt(problem.size))
     while not point.steepness(0.0) <= STATIONARY * norm(point.phi(0.0)):
         if (found := _step(problem, point, mu, radius, options)) is None:
-            return "the line search found no decrease"
+            return NO_DECREASE
         reached, ratio = found
         yield reached
         previous, point = point, _Point(form, reached.x, reached.value, linearize(reached.x))
@@ -81,17 +81,21 @@ def _step(
     size = norm(phi)
     change = matrix.dot(direction) / size
     slope = 2 * (phi / size) @ change
-    length, ratio = 1.0, None
-    while length >= SHORTEST_STEP:
+    ratio: float | None = None
+
+    def try_step(length: float) -> tuple[Iterate, float] | None:
+        nonlocal ratio
         x = point.x + length * direction
         f = problem.function(x)
         decrease = 1 - np.float64(norm(point.form.value(x, f, mu, np.ones(x.size))) / size) ** 2
         if ratio is None:
             ratio = float(decrease / -(slope + change @ change))
-        if (decrease > 0 and ratio >= options.accept_ratio) or decrease >= -options.sigma * length * slope:
+        is_successful = decrease > 0 and ratio >= options.accept_ratio
+        if is_successful or satisfies_armijo(-decrease, 0.0, length, slope, options.sigma):
             return Iterate(x, f, length, "paper"), ratio
-        length *= options.backtrack
-    return None
+        return None
+
+    return backtrack(try_step, options.backtrack)
 
 
 def _next_smoothing(

@@ -18,6 +18,7 @@ from nsmodel.core.arrays import Vector, norm
 from nsmodel.core.result import Iterate
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.trust_step import damped_step
+from nsmodel.methods.common.line_search import backtrack, satisfies_armijo
 from nsmodel.methods.smoothtr import scaling
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.directions import Direction, TrustRegion
@@ -150,17 +151,20 @@ class _State:
         slope, curvature = 2 * (phi / size) @ (change / size), (norm(change) / size) ** 2
         if not slope < 0:
             return None
-        length = 1.0
-        for _ in range(BACKTRACKS):
+
+        def try_step(length: float) -> tuple[Iterate, float] | None:
             trial = self._trial(point, direction, length)
             merit = (self.merit(trial, self.mu) / size) ** 2
-            needed = merit - ARMIJO * length * slope
-            if (needed <= 1 or needed <= (reference() / size) ** 2) and np.isfinite(trial.value).all():
-                ratio = float((merit - 1) / (slope + curvature)) if length == 1 else 0.0
-                self.radius = self.descent.direction.resized(self.options, self.radius, ratio, norm(direction))
-                return self._extended(point, direction, trial) if length == 1 and merit > SLOW else trial
-            length *= self.options.backtrack
-        return None
+            is_monotone = satisfies_armijo(merit, 1.0, length, slope, ARMIJO)
+            is_lower = is_monotone or satisfies_armijo(merit, (reference() / size) ** 2, length, slope, ARMIJO)
+            return (trial, merit) if is_lower and np.isfinite(trial.value).all() else None
+
+        if (found := backtrack(try_step, self.options.backtrack, max_trials=BACKTRACKS)) is None:
+            return None
+        trial, merit = found
+        ratio = float((merit - 1) / (slope + curvature)) if trial.step == 1 else 0.0
+        self.radius = self.descent.direction.resized(self.options, self.radius, ratio, norm(direction))
+        return self._extended(point, direction, trial) if trial.step == 1 and merit > SLOW else trial
 
     def _extended(self, point: Iterate, direction: Vector, best: Iterate) -> Iterate:
         """Go further while that helps: on an exponential or at a multiple root, a Newton step falls short."""

@@ -23,8 +23,6 @@ from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.inequality import Inequality, is_polyhedral, over_its_set
 from nsmodel.methods.variational.natural_residual import Point, Rules, newton_step
 
-SHORTEST_STEP = 1e-12  # the decrease that a shorter one must bring is near the rounding errors of r
-
 
 @dataclass(frozen=True)
 class DampedNewtonOptions(Options):
@@ -37,7 +35,7 @@ class DampedNewtonOptions(Options):
 
 @over_its_set
 def iterate(problem: Inequality, options: DampedNewtonOptions) -> Steps:
-    point, rules = Point.at(problem, *problem.start()), Rules(options.sigma, options.alpha, 0.0, SHORTEST_STEP)
+    point, rules = Point.at(problem, *problem.start()), Rules(options.sigma, options.alpha)
     yield problem.report(point.x, point.value)
     while not isinstance(found := newton_step(problem, point, rules), str):
         point, length = found

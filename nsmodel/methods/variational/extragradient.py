@@ -19,10 +19,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsmodel.core.arrays import norm
+from nsmodel.core.arrays import Vector, norm
 from nsmodel.core.options import Options, count, number
 from nsmodel.methods import Method, Steps
-from nsmodel.methods.common.inequality import SHORTEST_STEP, STATIONARY, Inequality, has_projection, over_its_set
+from nsmodel.methods.common.inequality import STATIONARY, Inequality, has_projection, over_its_set
+from nsmodel.methods.common.line_search import backtrack
 
 
 @dataclass(frozen=True)
@@ -38,21 +39,28 @@ def iterate(problem: Inequality, options: ExtragradientOptions) -> Steps:
     x, value = problem.start()
     yield problem.report(x, value)
     while True:
-        beta = options.initial_step
-        while True:
-            y = problem.project(x - beta * value)
-            ahead = problem.field(y)
-            if beta * norm(ahead - value) <= options.eta * norm(y - x):
-                moved = problem.project(x - beta * ahead)
-                if np.isfinite(new_value := problem.field(moved)).all():
-                    break
-            beta *= options.alpha
-            if beta < SHORTEST_STEP:
-                return "the line search found no step"
-        if np.array_equal(moved, x):
+        if (found := _search(problem, x, value, options)) is None:
+            return "the line search found no step"
+        if np.array_equal(found[0], x):
             return STATIONARY
-        x, value = moved, new_value
+        x, value, beta = found
         yield problem.report(x, value, beta / options.initial_step)
+
+
+def _search(
+    problem: Inequality, x: Vector, value: Vector, options: ExtragradientOptions
+) -> tuple[Vector, Vector, float] | None:
+    """Return x⁺, F(x⁺) and β, or None if no β passes the test."""
+
+    def try_step(beta: float) -> tuple[Vector, Vector, float] | None:
+        y = problem.project(x - beta * value)
+        ahead = problem.field(y)
+        if not beta * norm(ahead - value) <= options.eta * norm(y - x):
+            return None
+        moved = problem.project(x - beta * ahead)
+        return (moved, new_value, beta) if np.isfinite(new_value := problem.field(moved)).all() else None
+
+    return backtrack(try_step, options.alpha, first=options.initial_step)
 
 
 METHOD = Method(iterate, ExtragradientOptions, has_projection, takes_jacobians=lambda options: False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from nsmodel.core.arrays import Vector, norm
 from nsmodel.methods.common.inequality import FARTHEST, Inequality
+from nsmodel.methods.common.line_search import MIN_STEP, NO_DECREASE, backtrack, satisfies_armijo
 
 DIFFERENCE = 1e-8  # the relative move of x in a difference quotient: about the root of the rounding unit
 LONGEST_DIFFERENCE = 1e-3  # of the step, so that the quotient of a very short step is still a slope
@@ -38,9 +39,9 @@ class Rules(NamedTuple):
     sigma: float
     alpha: float
     """The factor that shortens a step."""
-    min_slope: float
+    min_slope: float = 0.0
     """A direction is searched only if r' < -min_slope r."""
-    min_step: float
+    min_step: float = MIN_STEP
 
 
 def newton_step(problem: Inequality, point: Point, rules: Rules) -> tuple[Point, float] | str:
@@ -58,7 +59,7 @@ def newton_step(problem: Inequality, point: Point, rules: Rules) -> tuple[Point,
         return trial, 1.0
     for direction in (step, -step):
         if (slope := _slope(problem, point, direction)) < -rules.min_slope:
-            return _search(problem, point, direction, slope, rules) or "the line search found no decrease"
+            return _search(problem, point, direction, slope, rules) or NO_DECREASE
     return "neither the Newton step nor its opposite leads down"
 
 
@@ -71,10 +72,8 @@ def _slope(problem: Inequality, point: Point, direction: Vector) -> float:
 def _search(
     problem: Inequality, point: Point, direction: Vector, slope: float, rules: Rules
 ) -> tuple[Point, float] | None:
-    length = 1.0
-    while length >= rules.min_step:
+    def try_step(length: float) -> tuple[Point, float] | None:
         trial = Point.at(problem, point.x + length * direction)
-        if trial.ratio(point) - 1 <= rules.sigma * length * slope:
-            return trial, length
-        length *= rules.alpha
-    return None
+        return (trial, length) if satisfies_armijo(trial.ratio(point) - 1, 0.0, length, slope, rules.sigma) else None
+
+    return backtrack(try_step, rules.alpha, min_step=rules.min_step)

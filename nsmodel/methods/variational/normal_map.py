@@ -31,7 +31,8 @@ from nsmodel.linalg.entrywise import dense
 from nsmodel.linalg.qp.face import Face
 from nsmodel.linalg.qr import UpdatedQR
 from nsmodel.methods import Method, Steps
-from nsmodel.methods.common.inequality import SHORTEST_STEP, Inequality, Stalled, is_polyhedral, over_its_set
+from nsmodel.methods.common.inequality import Inequality, Stalled, is_polyhedral, over_its_set
+from nsmodel.methods.common.line_search import backtrack, satisfies_armijo
 
 SIGMA = 1e-4  # the share of ‖H‖ that a whole step must remove, as usual in Armijo's rule
 SHORTEST_DAMPED = 1e-3  # if no longer step leads down, the point is at a kink, and a long step is the way off it
@@ -123,19 +124,28 @@ def iterate(problem: Inequality, options: NormalMapOptions) -> Steps:
 
 
 def _search(problem: Inequality, point: _Point, step: Vector, must_lower: bool) -> tuple[_Point, float]:
-    """The first of the halved steps at which F is defined, unless a later one lowers ‖H‖ and that is asked for."""
-    length, longest = 1.0, None
-    while length > (SHORTEST_STEP if longest is None else SHORTEST_DAMPED):
+    """Return the longest of the halved steps at which F is defined, and its length.
+
+    With `must_lower`, a shorter step is preferred if it is the first to lower ‖H‖. At a kink of H there may be none.
+    """
+    size = norm(point.residual)
+
+    def try_defined(length: float) -> tuple[_Point, float] | None:
         trial = _Point.at(problem, point.z + length * step)
-        if np.isfinite(trial.value).all():
-            if not must_lower or norm(trial.residual) <= (1 - SIGMA * length) * norm(point.residual):
-                return trial, length
-            longest = longest or (trial, length)
-        length /= 2
-    if longest is None:
+        return (trial, length) if np.isfinite(trial.value).all() else None
+
+    def lowers(trial: _Point, length: float) -> bool:
+        return satisfies_armijo(norm(trial.residual), size, length, -size, SIGMA)
+
+    def try_lower(length: float) -> tuple[_Point, float] | None:
+        found = try_defined(length)
+        return found if found and lowers(*found) else None
+
+    if (longest := backtrack(try_defined)) is None:
         raise Stalled("F is undefined however short the step")
-    # At a kink of H the step need not lead down at all.
-    return longest
+    if not must_lower or lowers(*longest):
+        return longest
+    return backtrack(try_lower, first=longest[1] / 2, min_step=SHORTEST_DAMPED) or longest
 
 
 def _newton_step(problem: Inequality, point: _Point) -> Vector:

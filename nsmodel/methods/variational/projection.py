@@ -24,17 +24,10 @@ import numpy as np
 from nsmodel.core.arrays import Vector
 from nsmodel.core.options import Options, choice, count, flag, number
 from nsmodel.methods import Method, Steps
-from nsmodel.methods.common.inequality import (
-    SHORTEST_STEP,
-    STATIONARY,
-    Inequality,
-    Stalled,
-    has_projection,
-    over_its_set,
-)
+from nsmodel.methods.common.inequality import STATIONARY, Inequality, Stalled, has_projection, over_its_set
+from nsmodel.methods.common.line_search import backtrack
 
 ROUNDING = 1e-14  # the relative error that x and F are taken to have: some fifty units in the last place
-MOST_REDUCTIONS = 100  # of a step that ends where F is undefined; with α = 1/2 they leave 1e-30 of it
 
 
 @dataclass(frozen=True)
@@ -74,35 +67,44 @@ def contract(
     length = options.relaxation * gain / (g @ g)
     if not 0 < length < np.inf:
         raise Stalled("the step was lost in rounding errors")
+
     # Any γ in (0, 2) contracts, so the step may be shortened until F is defined.
-    for _ in range(MOST_REDUCTIONS):
-        moved = problem.project(x - length * g)
+    def try_step(fraction: float) -> tuple[Vector, Vector, float] | None:
+        moved = problem.project(x - fraction * length * g)
         if np.array_equal(moved, x):
             raise Stalled("the step was lost in rounding errors")
-        if np.isfinite(new_value := problem.field(moved)).all():
-            return moved, new_value, beta
-        length *= options.alpha
-    raise Stalled("F is undefined however short the step")
+        return (moved, new_value, beta) if np.isfinite(new_value := problem.field(moved)).all() else None
+
+    if (found := backtrack(try_step, options.alpha)) is None:
+        raise Stalled("F is undefined however short the step")
+    return found
 
 
 def _search(problem: Inequality, x: Vector, value: Vector, options: ContractionOptions) -> tuple[float, Vector, Vector]:
-    """β by rules (7), (8) and (13), with E(x, β) and F(x - E). The trials are 1, s(x), s(x) α, s(x) α², ..."""
-    beta, first = 1.0, True
-    while beta > SHORTEST_STEP:
+    """Return β by rules (7), (8) and (13), with E(x, β) and F(x - E). The trials are 1, s(x), s(x) α, s(x) α², ..."""
+    second_trial = options.alpha  # The first trial replaces this with s(x), unless F is undefined there.
+
+    def try_step(beta: float, is_first: bool = False) -> tuple[float, Vector, Vector] | None:
+        nonlocal second_trial
         y = problem.project(x - beta * value)
         error, ahead = x - y, problem.field(y)
         if not error.any():
-            raise Stalled(STATIONARY if first else "the line search found no step")
+            raise Stalled(STATIONARY if is_first else "the line search found no step")
         bend, square = (value - ahead) @ error, (error @ error) / beta
+        if not (np.isfinite(ahead).all() and np.isfinite(bend)):
+            return None
         allowed = (1 - options.eta) * square
         # The step contracts as long as the test holds for some η > 0, so rounding may use up half of η.
         rounding = ROUNDING * (np.abs(x) / beta + np.abs(value)) @ np.abs(error)
-        is_defined = np.isfinite(ahead).all() and np.isfinite(bend)
-        if is_defined and bend <= allowed + min(rounding, options.eta / 2 * square):
+        if bend <= allowed + min(rounding, options.eta / 2 * square):
             return beta, error, ahead
-        beta *= float(allowed / bend) if first and is_defined else options.alpha
-        first = False
-    raise Stalled("the line search found no step")
+        if is_first:
+            second_trial = float(allowed / bend)
+        return None
+
+    if (found := try_step(1.0, is_first=True) or backtrack(try_step, options.alpha, first=second_trial)) is None:
+        raise Stalled("the line search found no step")
+    return found
 
 
 METHOD = Method(iterate, ProjectionOptions, has_projection, takes_jacobians=lambda options: False)
