@@ -36,3 +36,13 @@ def test_other_paths_stay_unknown():
 def test_results_that_were_not_loaded_find_their_multipliers():
     found = pickle.loads(b"cnsmodel.translators.pyomo_model.optimality\nMultiplier\n.")
     assert found.__name__ == "Multiplier"
+
+
+@pytest.mark.parametrize(
+    ("of_diagnosis", "of_finding"),
+    [("nsmodel.diagnosis", "nsmodel.diagnosis"), ("nsmodel.verdict.diagnosis", "nsmodel.verdict.findings")],
+)
+def test_a_stored_diagnosis_finds_its_classes(of_diagnosis, of_finding):
+    diagnosis = nsmodel.diagnose(nsmodel.Equations(lambda x: 0 * x + 1, x0=[1]))
+    assert pickle.loads(f"c{of_diagnosis}\nDiagnosis\n.".encode()) is type(diagnosis)
+    assert pickle.loads(f"c{of_finding}\nFinding\n.".encode()) is type(diagnosis.findings[0])
