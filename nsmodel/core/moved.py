@@ -23,7 +23,7 @@ NEW_PATHS = {
 
 
 class _Forwarder(MetaPathFinder, Loader):
-    """Makes an earlier path a second name of the module, which is loaded only when somebody asks for it."""
+    """Imports an earlier path as an alias of the moved module. That module is loaded only when it is imported."""
 
     def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
         return ModuleSpec(fullname, self) if fullname in NEW_PATHS else None

@@ -1,1 +1,1 @@
-"""The canonical problem classes: arrays and callables, with no trace of Pyomo."""
+"""The canonical problem classes: arrays and callables, independent of Pyomo."""

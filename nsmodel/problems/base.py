@@ -1,4 +1,4 @@
-"""What every problem class offers to the driver and the methods."""
+"""The interface that every problem class offers to the driver, the methods and the verdict."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -21,15 +21,16 @@ class Smoothing(NamedTuple):
     function: Callable[[Vector, float], Vector]
     jacobian: Callable[[Vector, float], Matrix]
     error: Callable[[Vector, float], Vector]
-    """For each row, a bound on its distance from the true function at x."""
+    """Returns for each row a bound on its distance from the true function at x."""
 
 
 class SignedTerms(NamedTuple):
     """F as P - N, the sums of each row's positive and of its negative terms, such as a market's supply and demand."""
 
     sums: Callable[[Vector], tuple[Vector, Vector]]
+    """Takes x, and returns P and N."""
     jacobian: Callable[[Vector, Vector, Vector], Matrix]
-    """From x and the rows' weights a and b, the bordered Jacobian of a P - b N."""
+    """Takes x and row weights a and b, and returns the bordered Jacobian of a P - b N."""
 
 
 class Problem(ABC):
@@ -81,7 +82,7 @@ class Problem(ABC):
 
     @property
     def kind(self) -> str:
-        """What a message calls the problem."""
+        """The name of the problem's class in messages."""
         return type(self).__name__
 
     @property
@@ -91,17 +92,17 @@ class Problem(ABC):
 
     @property
     def has_jacobian(self) -> bool:
-        """False if the Jacobian comes from differences, at the cost of an evaluation for each variable."""
+        """False if the Jacobian comes from finite differences, at the cost of an evaluation for each variable."""
         return self._jacobian is not None or type(self).jacobian is not Problem.jacobian
 
     @property
     def callables(self) -> dict[str, Callable[[Vector], Any]]:
-        """The user's own functions of x, under the words by which a message refers to them."""
+        """The user's functions of x, keyed by their names in messages."""
         return {"it": self._function}
 
     @property
     def derivatives(self) -> dict[str, Callable[[Vector], Any]]:
-        """The same for the derivatives that the user has given."""
+        """The derivatives that the user has given, keyed by their names in messages."""
         return {} if self._jacobian is None else {"the Jacobian": self._jacobian}
 
     def variable_name(self, index: int) -> str:
@@ -111,7 +112,7 @@ class Problem(ABC):
         return f"F[{index}]" if self._names is None else self._names[index]
 
     def function(self, x: ArrayLike) -> Vector:
-        """F at a point.
+        """Evaluate F at a point.
 
         Args:
             x: A point, with an entry for each unknown.
@@ -126,7 +127,7 @@ class Problem(ABC):
         return evaluate(self._function, as_vector(x, self.size, "x"), self.size, "F(x)")
 
     def jacobian(self, x: ArrayLike) -> Matrix:
-        """F' at a point.
+        """Evaluate the Jacobian of F at a point.
 
         Args:
             x: A point, with an entry for each unknown.
@@ -143,18 +144,18 @@ class Problem(ABC):
         return evaluate_matrix(self._jacobian, point, (self.size, self.size), "The Jacobian")
 
     def bordered_jacobian(self, x: Vector) -> Matrix:
-        """A matrix [[A, U], [V, C - I]] with C strictly lower triangular and F'(x) = A + U (I - C)^-1 V.
+        """Return a matrix [[A, U], [V, C - I]] with C strictly lower triangular and F'(x) = A + U (I - C)^-1 V.
 
         The border holds intermediate values that would fill F'(x) if they were multiplied out. It is usually empty.
         """
         return self.jacobian(x)
 
     def smoothing(self) -> Smoothing | None:
-        """None if F is smooth, or if nothing is known about its kinks."""
+        """Return a smooth approximation of F, or None if F is smooth or nothing is known about its kinks."""
         return None
 
     def signed_terms(self) -> SignedTerms | None:
-        """None if the rows' terms are not known."""
+        """Return F split into its positive and negative terms, or None if the terms are not known."""
         return None
 
     def linear_rows(self, with_checks: bool) -> LinearRows | None:
@@ -184,15 +185,15 @@ class Problem(ABC):
         return f"no finite value for {listing(rows, self.row_name)}"
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
-        """A point's variables, and the multipliers that follow them."""
+        """Split a point into its variables and the multipliers that follow them."""
         return x, np.empty(0)
 
     @abstractmethod
     def residuals(self, x: Vector, value: Vector) -> Vector:
-        """How far each row is from holding, given `value` = F(x). The problem is solved where all are small."""
+        """Return each row's natural residual, given `value` = F(x). All are zero at a solution."""
 
     def residual(self, x: ArrayLike) -> float:
-        """How far a point is from a solution, in the rows' own units.
+        """Measure how far a point is from a solution, in the rows' own units.
 
         Args:
             x: A point, with an entry for each unknown.
@@ -207,19 +208,19 @@ class Problem(ABC):
         return float(row_errors(self, point, self.function(point)).max(initial=0.0))
 
     def variables_in(self, rows: Indices) -> Mask:
-        """The variables on which these rows may depend."""
+        """Mark the variables on which these rows may depend."""
         return np.ones(self.size, dtype=bool)
 
 
 def row_errors(problem: Problem, x: Vector, value: Vector) -> Vector:
-    """The rows' residuals, with infinity for an undefined row so that it can never pass for solved."""
+    """Return the rows' residuals, with infinity for an undefined row so that it can never count as solved."""
     with np.errstate(all="ignore"):
         errors = problem.residuals(x, value)
     return np.where(np.isfinite(errors) & np.isfinite(value), errors, np.inf)
 
 
 def start_vector(x0: ArrayLike | None, *others: ArrayLike | None) -> Vector:
-    """The start, zero by default, sized by the first argument that is a vector."""
+    """Return the start, zero by default, sized by the first argument that is a vector."""
     for given in (x0, *others):
         if given is not None and np.ndim(given) > 0:
             return as_vector(0.0 if x0 is None else x0, len(np.asarray(given)), "x0")

@@ -1,4 +1,4 @@
-"""The KKT conditions of a field and constraints that are given apart, as arrays and callables."""
+"""The KKT conditions of a vector field and its constraints, given separately as arrays and callables."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -25,11 +25,11 @@ class Rows(NamedTuple):
     function: Callable[[Vector], Vector]
     jacobian: Callable[[Vector], Matrix]
     hessian: Callable[[Vector, Vector], Matrix] | None
-    """That of weightsᵀ g, from x and the weights; None if g is affine."""
+    """Takes x and weights, and returns the Hessian of weightsᵀ g. It is None if g is affine."""
 
 
 def linear_constraints(suffix: str, matrix: Any, bound: ArrayLike | None, size: int) -> list[Rows]:
-    """The rows of A_ub x <= b_ub or of A_eq x = b_eq, if there are any."""
+    """Return the rows of A_ub x <= b_ub or of A_eq x = b_eq, if there are any."""
     if (matrix is None) != (bound is None):
         raise ModelError(f"A_{suffix} and b_{suffix} go together: give both or neither.")
     if bound is None:
@@ -47,20 +47,20 @@ def linear_constraints(suffix: str, matrix: Any, bound: ArrayLike | None, size: 
 
 
 def primal_start(x0: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None, *matrices: Any) -> Vector:
-    """The start, sized by the first argument that tells the number of variables."""
+    """Return the start, sized by the first argument that gives the number of variables."""
     shapes = [m.shape if sparse.issparse(m) else as_floats(m, "A_ub or A_eq").shape for m in matrices]
     return start_vector(x0, lower, upper, *(np.empty(shape[-1]) for shape in shapes if shape and shape[-1]))
 
 
 def check_callables(**given: Any) -> None:
-    """The first must be there; the others may be None."""
+    """Check that each argument is callable. All but the first may also be None."""
     for place, (name, function) in enumerate(given.items()):
         if not callable(function) and (function is not None or not place):
             raise ModelError(f"{name} must be a callable that takes the vector x.")
 
 
 class ArrayKKT(KKT):
-    """Here c = -g, so that a solution has field + g'(x)ᵀ multipliers complementary to the bounds."""
+    """The conditions for constraints g = -c, so that field + g'(x)ᵀ multipliers is complementary to the bounds."""
 
     def __init__(
         self,
@@ -81,9 +81,9 @@ class ArrayKKT(KKT):
             as_vector(-np.inf if lower is None else lower, x0.size, "lower"),
             as_vector(np.inf if upper is None else upper, x0.size, "upper"),
         )
-        floors = [np.full(block.size, -np.inf if block.is_equality else 0.0) for block in blocks]
+        multiplier_bounds = [np.full(block.size, -np.inf if block.is_equality else 0.0) for block in blocks]
         count = self._ends[-1]
-        bounds = np.concatenate([self._box[0], *floors]), np.r_[self._box[1], np.full(count, np.inf)]
+        bounds = np.concatenate([self._box[0], *multiplier_bounds]), np.r_[self._box[1], np.full(count, np.inf)]
         super().__init__(self._conditions, self._derivative, *bounds, np.r_[x0, np.zeros(count)])
 
     def function(self, x: ArrayLike) -> Vector:
@@ -91,7 +91,7 @@ class ArrayKKT(KKT):
 
     @abstractmethod
     def field(self, x: Vector) -> Vector:
-        """Counts as the evaluation, because some methods ask for nothing else."""
+        """Return the field at x. This is where an evaluation is counted, because some methods call nothing else."""
 
     @abstractmethod
     def field_jacobian(self, x: Vector) -> Matrix: ...
@@ -143,8 +143,8 @@ class ArrayKKT(KKT):
 
     def _conditions(self, z: Vector) -> Vector:
         x, multipliers = self.split(z)
-        forces = sum(block.jacobian(x).T @ weights for block, weights in self._weighted(multipliers))
-        return np.r_[self.field(x) + forces, self.constraints(x)]
+        constraint_terms = sum(block.jacobian(x).T @ weights for block, weights in self._weighted(multipliers))
+        return np.r_[self.field(x) + constraint_terms, self.constraints(x)]
 
     def _derivative(self, z: Vector) -> Matrix:
         x, multipliers = self.split(z)

@@ -1,4 +1,4 @@
-"""Square systems with kinks. Each is an MCP without bounds, so every method for those takes it."""
+"""Square nonsmooth systems. Each is an MCP without bounds, so every method for MCPs can solve it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -21,9 +21,9 @@ class Equations(MCP):
 
     Args:
         function: Takes the vector x and returns H(x).
-        jacobian: Takes x and returns H'(x), dense or sparse; at a kink, that of any piece that meets there. Without it,
-            forward differences are used.
-        x0: The start, which also tells the number of variables.
+        jacobian: Takes x and returns H'(x), dense or sparse; at a kink, the Jacobian of any piece that meets there.
+            Without it, forward differences are used.
+        x0: The start, which also gives the number of variables.
         names: A name for each variable and its row, for messages and reports.
         smoothed: Takes x and a width ε. It is continuously differentiable in x, and tends to H as ε falls to 0.
         smoothed_jacobian: Takes x and ε, and returns the Jacobian of `smoothed`.
@@ -83,10 +83,10 @@ class GCP(MCP):
 
     Args:
         f: A smooth function from the vector x to a vector of the same size.
-        g: Another.
+        g: A second such function.
         f_jacobian: Takes x and returns f'(x), dense or sparse. Without it, forward differences are used.
-        g_jacobian: Likewise for g.
-        x0: The start, which also tells the number of variables.
+        g_jacobian: The same for g.
+        x0: The start, which also gives the number of variables.
         names: A name for each variable and its row, for messages and reports.
 
     Raises:
@@ -115,7 +115,7 @@ class GCP(MCP):
         return np.minimum(*self.side_values(as_vector(x, self.size, "x")))
 
     def side_values(self, x: Vector) -> tuple[Vector, Vector]:
-        """f(x) and g(x). Both are NaN in a row where either is undefined."""
+        """Return f(x) and g(x). Both are NaN in a row where either is undefined."""
         budget.evaluation()
         f, g = evaluate(self._f, x.copy(), self.size, "f(x)"), evaluate(self._g, x.copy(), self.size, "g(x)")
         defined = np.isfinite(f) & np.isfinite(g)
@@ -138,10 +138,10 @@ class GCP(MCP):
     def _smaller_jacobian(self, x: Vector) -> Matrix:
         return self._blend(x, 1.0 * np.less_equal(*self.side_values(x)))
 
-    def _blend(self, x: Vector, share_of_f: Vector) -> Matrix:
+    def _blend(self, x: Vector, weight_of_f: Vector) -> Matrix:
         def weighted(side: Equations, weights: Vector) -> Matrix:
-            # Rows of no weight are left out, not multiplied by zero: their slopes may be infinite.
+            # Rows of zero weight are left out, because their derivatives may be infinite.
             rows = np.flatnonzero(weights)
             return sparse.csr_array((weights[rows], (rows, rows)), shape=(self.size,) * 2) @ side.jacobian(x)
 
-        return weighted(self.sides[0], share_of_f) + weighted(self.sides[1], 1 - share_of_f)
+        return weighted(self.sides[0], weight_of_f) + weighted(self.sides[1], 1 - weight_of_f)

@@ -9,13 +9,13 @@ from nsmodel.problems.mcp import MCP
 
 
 class KKT(MCP):
-    """The conditions of a field f over the set {lower <= x <= upper, c_i(x) >= 0 or c_i(x) = 0}, in z = (x, λ):
+    """The conditions of a vector field f over the set {lower <= x <= upper, c_i(x) >= 0 or c_i(x) = 0}, in z = (x, λ):
 
         f(x) - c'(x)ᵀ λ   complementary to x's bounds
         c(x)              complementary to λ_i >= 0 for an inequality, with λ_i free for an equation
 
-    A program minimises `objective`, and f is its gradient. Every method is judged by the residual of this one MCP. The
-    parts below are read off F and its Jacobian; a subclass that has them apart overrides them.
+    A program minimises `objective`, and f is its gradient. The convergence test applies to this MCP, whatever the
+    method. The parts below are extracted from F and its Jacobian. A subclass that has them overrides these.
     """
 
     primal_size: int
@@ -45,7 +45,7 @@ class KKT(MCP):
         return self.jacobian(self._without_multipliers(x))[self.primal_size :, : self.primal_size]
 
     def lagrangian_jacobian(self, x: Vector, multipliers: Vector) -> Matrix:
-        """The derivative of f(x) - c'(x)ᵀ λ by x: for a program, the Hessian of the Lagrangian."""
+        """Return the derivative of f(x) - c'(x)ᵀ λ with respect to x. For a program, it is the Lagrangian's Hessian."""
         return self.jacobian(np.r_[x, multipliers])[: self.primal_size, : self.primal_size]
 
     def _without_multipliers(self, x: Vector) -> Vector:

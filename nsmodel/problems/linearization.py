@@ -19,15 +19,15 @@ from nsmodel.problems.base import Problem
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import inside
 
-ALWAYS_DENSE = 250  # up to this order LAPACK is faster, whatever the pattern
-DENSE_FILL = 0.15  # and so it is at any order, with this share of the entries filled
-STEEPEST = 1e12  # stands for an infinite slope
-NUDGE = 1e-8  # how far from a point, relative to its levels, a finite slope is looked for
+ALWAYS_DENSE = 250  # Up to this order, LAPACK is faster than a sparse solver for any pattern.
+DENSE_FILL = 0.15  # With this fraction of nonzero entries, LAPACK is faster at any order.
+MAX_DERIVATIVE = 1e12  # This replaces an infinite derivative.
+PERTURBATION = 1e-8  # Where a derivative is not finite, it is evaluated again at this relative distance.
 
 
 @dataclass
 class _Analysis:
-    """What is known of one problem's Jacobians. Entries come and go with the point, so it rests on the fullest."""
+    """The analysis of one problem's Jacobians. Their patterns vary with the point, so it is made for the fullest."""
 
     pattern: Pattern | None = None
     dense_pairing: Pairing | None = None
@@ -69,7 +69,7 @@ class Linearizer:
 
     @staticmethod
     def wrap(matrix: Matrix, size: int) -> Operator:
-        """Any other square matrix as an operator. Past `size` comes the border."""
+        """Return any square matrix as an operator. Its rows and columns beyond `size` are the border."""
         if _is_dense(matrix, size):
             return DenseOperator(dense(matrix))
         matrix = sparse.csr_array(matrix)
@@ -79,10 +79,10 @@ class Linearizer:
     def _finite_jacobian(self, x: Vector) -> Matrix:
         matrix = self._problem.bordered_jacobian(x)
         if not np.isfinite(entries(matrix)).all():
-            # The slope of sqrt(x) at 0, say: one from just inside the domain serves better.
-            margin = NUDGE * (1 + np.abs(x))
+            # An example is sqrt(x) at 0. The derivative from just inside the domain is more useful.
+            margin = PERTURBATION * (1 + np.abs(x))
             matrix = self._problem.bordered_jacobian(inside(self._problem, x + margin, margin)).copy()
-            np.nan_to_num(entries(matrix), copy=False, posinf=STEEPEST, neginf=-STEEPEST)
+            np.nan_to_num(entries(matrix), copy=False, posinf=MAX_DERIVATIVE, neginf=-MAX_DERIVATIVE)
         return matrix
 
     def _sparse(self, matrix: Matrix) -> Operator:
@@ -101,7 +101,7 @@ class RememberingLinearizer(Linearizer):
 
     def __call__(self, x: Vector) -> Operator:
         if self._latest is None or not np.array_equal(self._latest[0], x):
-            self._latest = None  # so that two large ones are not held at once
+            self._latest = None  # This avoids holding two large Jacobians at once.
             self._latest = x.copy(), super().__call__(x)
         return self._latest[1]
 

@@ -22,9 +22,9 @@ class MCP(Problem):
         function: Takes the vector x and returns F(x). Outside its domain it may return NaN, or raise `ArithmeticError`
             or `ValueError`.
         jacobian: Takes x and returns F'(x), dense or sparse. Without it, forward differences are used.
-        lower: The lower bounds: one number, or one for each variable. None is no bound.
-        upper: The upper bounds, likewise.
-        x0: The start. By default it is zero, and the bounds tell the number of variables.
+        lower: The lower bounds: one number, or one for each variable. None means no bound.
+        upper: The upper bounds, in the same form.
+        x0: The start. By default it is zero, and the bounds give the number of variables.
         names: A name for each variable and its row, for messages and reports.
         equations: Marks the rows that must be zero even at a bound. Their variables' bounds only guard F's domain.
 
@@ -45,7 +45,7 @@ class MCP(Problem):
     ) -> None:
         super().__init__(function, jacobian, start_vector(x0, lower, upper), lower, upper, names)
         self.equations = as_vector(equations, self.size, "equations") != 0
-        # The bounds at which a row may be nonzero.
+        # These are the bounds at which a row may be nonzero. An equation has none.
         self.pair_lower = np.where(self.equations, -np.inf, self.lower)
         self.pair_upper = np.where(self.equations, np.inf, self.upper)
 
@@ -55,11 +55,11 @@ class MCP(Problem):
 
     @property
     def choice_size(self) -> int:
-        """How many variables, from the first on, minimise something of which their rows are the gradient."""
+        """The number of leading variables that minimise some objective, and whose rows are its gradient."""
         return 0
 
     def part(self, indices: Indices, x: Vector) -> "MCP":
-        """The problem in these variables and their rows, which must not depend on the others; those stay as in x."""
+        """Return the subproblem of these variables and their rows. The rows must not depend on the other variables."""
         function, jacobian = self._restricted(indices, x)
         bounds = self.lower[indices], self.upper[indices]
         return MCP(function, jacobian, *bounds, x[indices], equations=self.equations[indices])
@@ -72,12 +72,13 @@ class MCP(Problem):
             whole[indices] = own
             return whole
 
+        def function(own: Vector) -> Vector:
+            return evaluate(self._function, embedded(own), self.size, "F(x)")[indices]
+
         def jacobian(own: Vector) -> Any:
             return self.jacobian(embedded(own))[indices][:, indices]
 
-        return lambda own: evaluate(self._function, embedded(own), self.size, "F(x)")[
-            indices
-        ], jacobian if self.has_jacobian else None
+        return function, jacobian if self.has_jacobian else None
 
 
 class LCP(MCP):
@@ -86,8 +87,8 @@ class LCP(MCP):
     Args:
         M: A square matrix, dense or sparse.
         q: The constant of each row.
-        lower: The lower bounds: one number, or one for each variable. None is no bound.
-        upper: The upper bounds, likewise.
+        lower: The lower bounds: one number, or one for each variable. None means no bound.
+        upper: The upper bounds, in the same form.
         x0: The start. By default it is zero.
         names: A name for each variable and its row, for messages and reports.
 

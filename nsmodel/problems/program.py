@@ -13,22 +13,23 @@ from nsmodel.problems.constrained import ArrayKKT, Rows, check_callables, linear
 from nsmodel.problems.evaluation import DOMAIN_ERRORS, evaluate, evaluate_matrix, forward_differences
 
 EPSILON = np.finfo(float).eps
-LARGEST_LEVEL = 1e6  # differences widen with a function's size up to this; wider ones would miss its curvature
+# The step of a finite difference grows with the function's value up to this size. A longer one would miss curvature.
+MAX_VALUE_FOR_STEP = 1e6
 
 
 class NLP(ArrayKKT):
     """Minimise objective(x) subject to bounds, A_ub x <= b_ub, A_eq x = b_eq, inequalities(x) <= 0, equalities(x) = 0.
 
-    A derivative that is not given comes from differences; one that is may be dense or sparse. A result's multipliers
+    A derivative may be dense or sparse. One that is not given comes from finite differences. A result's multipliers
     are in the order of these constraints, and belong to the Lagrangian objective + multipliersᵀ (left - right side).
 
     Args:
         objective: Takes the vector x and returns a number.
         gradient: Takes x and returns the objective's gradient.
         hessian: Takes x and returns the objective's Hessian.
-        lower: The lower bounds: one number, or one for each variable. None is no bound.
-        upper: The upper bounds, likewise.
-        x0: The start. By default it is zero, and the bounds or the matrices tell the number of variables.
+        lower: The lower bounds: one number, or one for each variable. None means no bound.
+        upper: The upper bounds, in the same form.
+        x0: The start. By default it is zero, and the bounds or the matrices give the number of variables.
         A_ub: The matrix of the linear inequalities, dense or sparse.
         b_ub: Their right-hand sides.
         A_eq: The matrix of the linear equations, dense or sparse.
@@ -93,7 +94,7 @@ class NLP(ArrayKKT):
     def field(self, x: Vector) -> Vector:
         budget.evaluation()
         if self._gradient is None:
-            return _slopes(self._level, x, *self._box)[0]
+            return _second_order_differences(self._level, x, *self._box)[0]
         return evaluate(self._gradient, x.copy(), x.size, "gradient(x)")
 
     def field_jacobian(self, x: Vector) -> Matrix:
@@ -102,17 +103,20 @@ class NLP(ArrayKKT):
         return evaluate_matrix(self._hessian, x.copy(), (x.size, x.size), "hessian(x)")
 
     def gradient_error(self, x: Vector) -> float:
-        """The error that rounding in the objective causes in its differences; zero if the gradient was given."""
+        """Return the rounding error of a finite-difference gradient, or zero if the gradient was given."""
         if self._gradient is not None:
             return 0.0
         level = self._level(x)[0]
-        return float(EPSILON * abs(level) / _widths(x, level, 1 / 3).min(initial=np.inf))
+        return float(EPSILON * abs(level) / _difference_steps(x, level, 1 / 3).min(initial=np.inf))
 
     def _level(self, x: Vector) -> Vector:
         return evaluate(self._objective, x.copy(), 1, "objective(x)")
 
     def _differenced_hessian(self, gradient: Callable[[Vector], Vector], x: Vector, is_exact: bool) -> Matrix:
-        matrix = forward_differences(gradient, x, *self._box) if is_exact else _slopes(gradient, x, *self._box, 1 / 4)
+        if is_exact:
+            matrix = forward_differences(gradient, x, *self._box)
+        else:
+            matrix = _second_order_differences(gradient, x, *self._box, 1 / 4)
         return (matrix + matrix.T) / 2
 
     def _nonlinear_rows(self, kind: str, function: Any, jacobian: Any, hessian: Any) -> list[Rows]:
@@ -129,37 +133,37 @@ class NLP(ArrayKKT):
             raise ModelError(f"{name}(x) returned None.")
         count = np.size(first) if np.iscomplexobj(first) else as_floats(first, f"{name}(x)").size
 
-        def levels(x: Vector) -> Vector:
+        def values(x: Vector) -> Vector:
             return evaluate(function, x.copy(), count, f"{name}(x)")
 
-        def slopes(x: Vector) -> Matrix:
+        def row_jacobian(x: Vector) -> Matrix:
             if jacobian is None:
-                return _slopes(levels, x, *self._box)
+                return _second_order_differences(values, x, *self._box)
             return evaluate_matrix(jacobian, x.copy(), (count, size), f"{kind}_jacobian(x)")
 
-        def curvature(x: Vector, weights: Vector) -> Matrix:
+        def row_hessian(x: Vector, weights: Vector) -> Matrix:
             if hessian is None:
-                return self._differenced_hessian(lambda point: slopes(point).T @ weights, x, jacobian is not None)
+                return self._differenced_hessian(lambda point: row_jacobian(point).T @ weights, x, jacobian is not None)
             return evaluate_matrix(
                 lambda point: hessian(point, weights.copy()), x.copy(), (size, size), f"{kind}_hessian"
             )
 
-        return [Rows(name, count, kind == "equality", levels, slopes, curvature)]
+        return [Rows(name, count, kind == "equality", values, row_jacobian, row_hessian)]
 
 
-def _widths(x: Vector, level: float, power: float) -> Vector:
-    """Wider for a function with large values, whose rounding errors are large too."""
-    return (EPSILON * np.clip(abs(level), 1.0, LARGEST_LEVEL)) ** power * np.maximum(np.abs(x), 1.0)
+def _difference_steps(x: Vector, level: float, power: float) -> Vector:
+    """Return the step for each variable. It is longer for a large function value, whose rounding error is large."""
+    return (EPSILON * np.clip(abs(level), 1.0, MAX_VALUE_FOR_STEP)) ** power * np.maximum(np.abs(x), 1.0)
 
 
-def _slopes(
+def _second_order_differences(
     function: Callable[[Vector], Vector], x: Vector, lower: Vector, upper: Vector, power: float = 1 / 3
 ) -> Matrix:
-    """A dense Jacobian by second-order differences: central ones, or one-sided near a bound or the domain's edge."""
+    """Return a dense Jacobian by central differences, or one-sided ones near a bound or the edge of the domain."""
     value = function(x)
     columns = np.full((x.size, value.size), np.nan)
     for index, width in enumerate(
-        _widths(x, np.abs(value).min(initial=np.inf), power) if np.isfinite(value).all() else ()
+        _difference_steps(x, np.abs(value).min(initial=np.inf), power) if np.isfinite(value).all() else ()
     ):
         above, below = upper[index] - x[index], x[index] - lower[index]
         inward = width if above >= below else -width

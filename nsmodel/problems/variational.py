@@ -22,9 +22,9 @@ class VI(ArrayKKT):
     Args:
         function: Takes the vector x and returns F(x).
         jacobian: Takes x and returns F'(x), dense or sparse. Without it, forward differences are used.
-        lower: The lower bounds: one number, or one for each variable. None is no bound.
-        upper: The upper bounds, likewise.
-        x0: The start. By default it is zero, and the bounds or the matrices tell the number of variables.
+        lower: The lower bounds: one number, or one for each variable. None means no bound.
+        upper: The upper bounds, in the same form.
+        x0: The start. By default it is zero, and the bounds or the matrices give the number of variables.
         A_ub: The matrix of the linear inequalities, dense or sparse.
         b_ub: Their right-hand sides.
         A_eq: The matrix of the linear equations, dense or sparse.
@@ -110,7 +110,7 @@ class ConvexVI(Problem):
     def residuals(self, x: Vector, value: Vector) -> Vector:
         if not np.isfinite(value).all():
             return np.where(np.isfinite(value), 0.0, np.inf)
-        # Far enough out, x - F(x) rounds to x, and what is lost must not pass for a solution.
+        # Far enough out, x - F(x) rounds to x, so the part of F that was lost counts as residual.
         point = x - value
         lost = np.minimum(np.abs((x - point) - value), np.spacing(np.abs(x)))
         return np.maximum(np.abs(x - self.project(point)), lost)
