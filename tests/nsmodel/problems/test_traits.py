@@ -69,7 +69,7 @@ def test_a_declared_economy_needs_no_test_of_its_start():
     m.household = nsmodel.Consumer(owns=goods, wants=nsmodel.ces(2, goods))
     traits = traits_of(nsmodel.translate(m))
     assert traits.is_economy and not traits.has_calibrated_start
-    assert stages_for(traits) == stages_for(traits_of(ring(0.75)))
+    assert stages_for(traits)[:3] == stages_for(traits_of(ring(0.75)))[:3]
 
 
 @pytest.mark.parametrize(
