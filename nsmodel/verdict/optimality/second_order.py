@@ -22,7 +22,7 @@ from nsmodel.problems.kkt import KKT
 from nsmodel.verdict.optimality.kinks import downhill_jumps
 from nsmodel.verdict.optimality.natural_units import Rescaled
 from nsmodel.verdict.optimality.neighbourhood import FAR, Neighbourhood, Sample
-from nsmodel.verdict.optimality.walk import normalised, onward, walk
+from nsmodel.verdict.optimality.path_search import normalised, onward, walk
 
 REACHES = 0.01, 0.3  # how far away the Hessian is looked at again: close by, and where higher terms have taken over
 TOUCHING = 0.01  # constraints that cross at less than this angle may touch at the true solution
