@@ -1,4 +1,4 @@
-"""Findings and ranked rows, as a `Diagnosis` for the user or as sentences for a failure's message."""
+"""Present findings and the worst rows, as a `Diagnosis` or as sentences for a failure's message."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -15,10 +15,10 @@ from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.mcp import MCP
 from nsmodel.verdict.diagnosis.findings import TrialSolve, findings
 
-MOST_PRINTED_ROWS, MOST_ROWS_IN_A_MESSAGE = 10, 3
-LONG_RUN = 100  # iterations: a run that a limit cuts after so many was not getting anywhere
-# The largest problems whose failure message takes the time for findings: usually, after Ctrl-C, and without a Jacobian.
-LARGEST_SUMMARISED, LARGEST_IN_A_HURRY, LARGEST_BY_DIFFERENCES = 200_000, 1000, 200
+MAX_ROWS_PRINTED, MAX_ROWS_IN_MESSAGE = 10, 3  # More would bury the findings.
+STALLED_ITERATIONS = 100  # A run that reaches a limit after this many iterations is treated as stalled.
+# Findings take time, so a failure's message has them only for problems up to these sizes.
+MAX_SIZE, MAX_SIZE_AFTER_INTERRUPT, MAX_SIZE_WITHOUT_JACOBIAN = 200_000, 1000, 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,8 +26,9 @@ class Diagnosis:
     """What `diagnose` found. It prints as a short report.
 
     Attributes:
-        findings: Each has a `kind`, a `message`, and `is_fault`, which is false for what a sound model may have too.
-        rows: The rows that do not hold, the largest imbalance first.
+        findings: The findings. Each has a `kind`, a `message` and `is_fault`, which is false for a note that may also
+            apply to a correct model.
+        rows: A table of the rows that do not hold, with the largest imbalance first.
     """
 
     findings: list[Finding]
@@ -42,7 +43,7 @@ class Diagnosis:
         lines = [f"{'Fault' if finding.is_fault else 'Note'}: {finding.message}" for finding in self.findings]
         lines = lines or ["No fault found."]
         if self.rows:
-            shown = Table(self.rows.columns, self.rows.rows[:MOST_PRINTED_ROWS])
+            shown = Table(self.rows.columns, self.rows.rows[:MAX_ROWS_PRINTED])
             lines += [f"Rows that do not hold: {len(self.rows)}. The worst:", str(shown)]
         return "\n".join(lines)
 
@@ -50,47 +51,47 @@ class Diagnosis:
         parts = [markup.paragraph(each.message, "Fault:" if each.is_fault else "Note:") for each in self.findings]
         parts = parts or [markup.paragraph("No fault found.")]
         if self.rows:
-            worst = markup.table(self.rows.columns, self.rows.rows[:MOST_PRINTED_ROWS])
+            worst = markup.table(self.rows.columns, self.rows.rows[:MAX_ROWS_PRINTED])
             parts += [markup.paragraph(f"Rows that do not hold: {len(self.rows)}. The worst:"), worst]
         return markup.display(*parts)
 
 
 class Ending(Enum):
-    """How a run that failed came to its point, which decides what is worth saying of it."""
+    """How a failed run ended, which decides what its message reports."""
 
     BENCHMARK = auto()
-    """The point is the user's own, and was only checked."""
+    """The user's start was only checked, with `max_iterations=0`."""
     STALLED = auto()
-    """The method got no further, and it is not known why."""
+    """The method stopped making progress, for an unknown reason."""
     INTERRUPTED = auto()
     OTHER = auto()
 
     @classmethod
-    def of(cls, status: Status, iterations: int, most_iterations: int, is_explained: bool) -> "Ending":
-        """The ending of a run. `is_explained` says that it is already proved to have no solution."""
+    def of(cls, status: Status, iterations: int, max_iterations: int, is_explained: bool) -> "Ending":
+        """Classify a failed run. Set `is_explained` if the problem is already proved to have no solution."""
         if status is Status.INTERRUPTED:
             return cls.INTERRUPTED
-        if not most_iterations:
+        if not max_iterations:
             return cls.BENCHMARK
-        has_stalled = status is Status.STALLED or iterations >= LONG_RUN
+        has_stalled = status is Status.STALLED or iterations >= STALLED_ITERATIONS
         return cls.STALLED if has_stalled and not is_explained else cls.OTHER
 
 
 def imbalances(problem: Problem, x: Vector, value: Vector, tol: float) -> Vector:
-    """By how much each row is off, if the levels are taken to be right; zero for a row that holds.
+    """Return the error of each row, assuming that the variables' values are right. It is zero for a row that holds.
 
-    The residual of a market in excess supply is no more than its price, as a price of zero would excuse it. But in a
-    benchmark the price is data, and the whole excess is the error.
+    The natural residual of a market in excess supply is at most its price, because a price of zero would satisfy the
+    pair. But in a benchmark the price is data, so the whole excess is the error.
     """
     errors = row_errors(problem, x, value)
     if isinstance(problem, MCP):
-        is_excused = ((value > 0) & (x <= problem.pair_lower)) | ((value < 0) & (x >= problem.pair_upper))
-        return np.where(errors > tol, np.fmax(errors, np.where(is_excused, 0.0, np.abs(value))), 0.0)
+        is_complementary = ((value > 0) & (x <= problem.pair_lower)) | ((value < 0) & (x >= problem.pair_upper))
+        return np.where(errors > tol, np.fmax(errors, np.where(is_complementary, 0.0, np.abs(value))), 0.0)
     return np.where(errors > tol, errors, 0.0)
 
 
 def ranked_rows(problem: Problem, x: Vector, value: Vector, tol: float) -> Table:
-    """The rows that do not hold, the largest imbalance first."""
+    """Return a table of the rows that do not hold, with the largest imbalance first."""
     order = _largest_first(imbalances(problem, x, value, tol), tol)
     numbers = np.column_stack([row_errors(problem, x, value), problem.lower, x, problem.upper, value])[order].tolist()
     rows = [
@@ -101,13 +102,13 @@ def ranked_rows(problem: Problem, x: Vector, value: Vector, tol: float) -> Table
 
 
 def summarise(problem: Problem, x: Vector, value: Vector, tol: float, ending: Ending, trial_solve: TrialSolve) -> str:
-    """A few sentences for a failure's message."""
+    """Return the worst rows and the findings, as sentences for a failure's message."""
     if not np.isfinite(value).all():
-        with spending(Budget()):  # the explanation costs one evaluation, and is worth it past the deadline
+        with spending(Budget()):  # This costs one evaluation, which is worth it even after the deadline.
             return next(findings(problem, x, value, tol, trial_solve)).message
     sentences = _worst_rows(problem, x, value, tol, ending)
-    largest = LARGEST_IN_A_HURRY if ending is Ending.INTERRUPTED else LARGEST_SUMMARISED
-    if problem.size <= (largest if problem.has_jacobian else LARGEST_BY_DIFFERENCES):
+    max_size = MAX_SIZE_AFTER_INTERRUPT if ending is Ending.INTERRUPTED else MAX_SIZE
+    if problem.size <= (max_size if problem.has_jacobian else MAX_SIZE_WITHOUT_JACOBIAN):
         try:
             check()
             for finding in findings(problem, x, value, tol, trial_solve, has_stalled=ending is Ending.STALLED):
@@ -121,12 +122,12 @@ def summarise(problem: Problem, x: Vector, value: Vector, tol: float, ending: En
 
 def _worst_rows(problem: Problem, x: Vector, value: Vector, tol: float, ending: Ending) -> list[str]:
     errors = row_errors(problem, x, value)
-    # A method may leave a variable just short of the bound that its row presses it on, and that row is not at fault.
+    # A method may leave a variable just short of its active bound. Its row then has a large imbalance, but no fault.
     sizes = imbalances(problem, x, value, tol) if ending is Ending.BENCHMARK else errors
     rows = "; ".join(
         f"{problem.row_name(row)} ({sizes[row]:.3g}, with F = {value[row]:.3g} and {problem.variable_name(row)} ="
         f" {x[row]:.6g} in [{problem.lower[row]:g}, {problem.upper[row]:g}])"
-        for row in _largest_first(sizes, tol)[:MOST_ROWS_IN_A_MESSAGE]
+        for row in _largest_first(sizes, tol)[:MAX_ROWS_IN_MESSAGE]
     )
     return [f"The residual is {errors.max():.3e}; worst rows: {rows}."] if rows else []
 

@@ -1,4 +1,4 @@
-"""A problem's linear rows and bounds as conditions for `farkas`, and its proofs in the problem's own names."""
+"""Write a problem's linear rows and bounds as a system G x + h >= 0, and name the rows in its Farkas certificate."""
 
 from typing import Literal
 
@@ -10,13 +10,15 @@ from nsmodel.core.result import Conflict
 from nsmodel.problems.base import Problem
 from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms
 from nsmodel.verdict.infeasibility.farkas import Conditions, refutation
-
-# A shortfall that a move this small would mend may be a constant's rounding error, as in x <= 0.3 - 0.1 - 0.2.
-ROUNDED_LEVEL = 1e-14
+from nsmodel.verdict.tolerances import ROUNDING
 
 
 class SignedRows:
-    """The rows from `first_row` on, each turned so that it must not be negative, and then their variables' bounds."""
+    """The linear conditions that every solution satisfies.
+
+    They are the rows from `first_row` on whose sign at a solution is known, each multiplied by ±1 to make it
+    nonnegative, followed by the bounds of the variables in those rows.
+    """
 
     def __init__(
         self, problem: Problem, rows: LinearRows, first_row: int = 0, terms: NonlinearTerms | None = None
@@ -41,8 +43,12 @@ class SignedRows:
             np.arange(kept.size + count) >= kept.size,
         )
 
-    def proof(self, x: Vector, tol: float, seconds: float) -> Vector | None:
-        """Weights that refute the system by more than `tol`, be that in the rows' units or relative to their terms."""
+    def certificate(self, x: Vector, tol: float, seconds: float) -> Vector | None:
+        """Return a Farkas certificate w, or None if none is found or the conflict is within the tolerance.
+
+        The shortfall -hᵀw must be too large for errors of `tol` in the rows to explain, either as absolute errors or
+        as errors relative to the rows' constants.
+        """
         conditions = self.conditions
         if not self._sources.size or (conditions.matrix.shape[1] == x.size and conditions.hold_at(x, tol)):
             return None
@@ -50,11 +56,15 @@ class SignedRows:
             return None
         sizes, shortfall = np.abs(weights), -conditions.offset @ weights
         absolute = tol * sizes[~conditions.is_bound].sum()
-        relative = tol * sizes @ np.abs(conditions.offset) + ROUNDED_LEVEL * self._size_of_terms(weights)
+        # A constant that should be zero may be a rounding error instead, as in x <= 0.3 - 0.1 - 0.2.
+        relative = tol * sizes @ np.abs(conditions.offset) + ROUNDING * self._size_of_terms(weights)
         return weights if shortfall > min(absolute, relative) else None
 
     def _size_of_terms(self, weights: Vector) -> float:
-        """Of the weighted rows: their slopes, or one where all cancel, and the data that cancel in their constants."""
+        """Estimate the size of the terms whose rounding errors may be in the weighted sum of the constants.
+
+        Each row contributes its coefficients, or 1 if they are all zero, and the terms that cancel in its constant.
+        """
         slopes = abs(self.conditions.matrix).sum(axis=1)
         size = np.abs(weights) @ np.where(slopes > 0, slopes, 1.0)
         if (signed_terms := self._problem.signed_terms()) is not None:
@@ -63,7 +73,7 @@ class SignedRows:
         return float(size)
 
     def by_row(self, weights: Vector) -> Vector:
-        """The weights on the rows of F as it is given."""
+        """Return the weight of each row of F, for the row's original sign."""
         is_of_f = (self._sources >= 0) & (self._sources < self._problem.size)
         signed = self._signs * weights[: self._signs.size]
         return np.bincount(self._sources[is_of_f], signed[is_of_f], self._problem.size).astype(float)
@@ -81,13 +91,13 @@ class SignedRows:
         )
 
     def _bounds_in(self, weights: Vector) -> tuple[str, ...]:
-        """The unknowns' bounds that have a weight, and those behind each nonlinear term that the proof uses."""
-        problem, is_behind = self._problem, np.zeros(self._problem.size, dtype=bool)
+        """Describe the bounds that have a weight, and those of the variables in each nonlinear term that is used."""
+        problem, in_used_term = self._problem, np.zeros(self._problem.size, dtype=bool)
         if self._terms is not None:
-            is_behind = self._terms.unknowns_behind(abs(self.conditions.matrix).T @ np.abs(weights) > 0)
-        shares, texts = np.split(weights[self._signs.size :], [self._bounded[0].size]), []
+            in_used_term = self._terms.unknowns_behind(abs(self.conditions.matrix).T @ np.abs(weights) > 0)
+        bound_weights, texts = np.split(weights[self._signs.size :], [self._bounded[0].size]), []
         sides = {">=": problem.lower, "<=": problem.upper}
-        for (side, bound), bounded, share in zip(sides.items(), self._bounded, shares, strict=True):
-            is_used = np.isin(np.arange(problem.size), bounded[share != 0]) | (is_behind & np.isfinite(bound))
+        for (side, bound), bounded, own in zip(sides.items(), self._bounded, bound_weights, strict=True):
+            is_used = np.isin(np.arange(problem.size), bounded[own != 0]) | (in_used_term & np.isfinite(bound))
             texts += [f"{problem.variable_name(at)} {side} {bound[at]:.12g}" for at in np.flatnonzero(is_used).tolist()]
         return tuple(texts)

@@ -1,7 +1,12 @@
-"""Walks from a KKT point in search of a lower objective.
+"""Search a feasible path from a KKT point for a lower objective.
 
-A walk samples the feasible path along a direction at lengths that grow geometrically. It succeeds if the Lagrangian
-falls, by more than errors explain, before it has risen. A fall beyond a rise is another valley, and proves nothing.
+The path is the projection of a ray onto the feasible set. It is sampled at lengths that grow geometrically. The search
+succeeds if the Lagrangian L falls by more than errors can explain, and has not risen before. A decrease that comes
+after a rise belongs to another local minimum, and proves nothing about this one.
+
+Values alone can be rounding errors, so the gradient g has to confirm them. If L changes like c t^k along the move d,
+then gᵀd is k times the change. So the ratio of gᵀd to the change estimates the *order* k, and a change whose order is
+near zero is not real.
 """
 
 from collections.abc import Iterator
@@ -10,91 +15,94 @@ from typing import NamedTuple
 import numpy as np
 
 from nsmodel.core.arrays import Vector, norm
-from nsmodel.verdict.optimality.neighbourhood import FAR, ROUNDING, Neighbourhood, Sample
+from nsmodel.verdict.optimality.neighbourhood import LOCAL_RADIUS, Neighbourhood, Sample
+from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING, ROUNDING
 
-STRIDE = 3.0  # a valley that is a few times as far as it is wide is not stepped over
-# In natural units, a quadratic term first shows above rounding at 1e-7. The last length is about 1,000.
-LENGTHS = 1e-7 * STRIDE ** np.arange(22)
-MOST_FURTHER_STRIDES = 130  # enough to cross the whole range of natural units
-# For a change like -t^k, the slope times the move is k times the change. These are limits on that order k.
-LEAST_FALL_ORDER = 0.5  # below it the gradient does not bear out the values, which may be rounding errors
-LEAST_RISE_ORDER = 0.25  # the same for a rise; lower, as to miss a barrier would refuse a true minimum
-GATHERING_ORDER = 1.5  # above it the fall is gathering speed, which one toward a nearby minimum does not
-GATHERING_RELIEF = 0.01  # far out, such a fall need only be this share of the usual steepness
-UPWARD_CURVE = 1.01  # a slope has grown if by this factor, which is well above its error
-TURNED_ASIDE = 0.5  # the constraints block a move if they shift it by more than this share of its length
-LEAST_CORRECTION = 1e-12  # relative to the move: a smaller one is rounding
+GROWTH = 3.0  # This ratio of successive lengths does not skip a dip whose width is comparable to its distance.
+# In natural units, a quadratic term first exceeds rounding at the first of these lengths. The last is about 1,000.
+LENGTHS = np.sqrt(ROUNDING) * GROWTH ** np.arange(22)
+MAX_EXTENSIONS = 130  # Growing this many times crosses the whole range of natural units.
+MIN_DECREASE_ORDER = 0.5  # A real decrease has an order of 1 or more.
+MIN_RISE_ORDER = 0.25  # This is lower, because overlooking a rise would reject a true minimum.
+# A decrease toward a nearby minimum slows down, so its order is at most 1. One of a higher order than this accelerates.
+ACCELERATING_ORDER = 1.5
+ACCELERATING_FRACTION = 0.01  # Beyond the local radius, such a decrease needs only this fraction of the usual slope.
+MIN_SLOPE_GROWTH = 1.01  # A slope has grown if it is larger by this factor, which is well above its error.
+MAX_DEFLECTION = 0.5  # A move is blocked if the projection shifts it by more than this fraction of its length.
 
 
-class Walk(NamedTuple):
-    """How a walk ended."""
+class PathResult(NamedTuple):
+    """The outcome of searching one path."""
 
     lowest: Sample | None
-    """The lowest sample, if the walk led down."""
+    """The lowest sample, or None if the objective did not clearly decrease."""
     was_blocked: bool
-    """Whether the constraints stopped it, or turned it aside."""
+    """Whether the constraints stopped or deflected the path within the local radius."""
 
 
 def normalised(direction: Vector) -> Vector:
-    """The direction with a largest entry of one."""
+    """Scale the direction so that its largest entry has magnitude one."""
     return direction / np.abs(direction).max()
 
 
-def walk(around: Neighbourhood, direction: Vector) -> Walk:
-    """Follow the feasible path along the direction until it rises, is blocked, stays level or has clearly led down."""
-    found, level, was_blocked = None, 0.0, False
+def search_path(around: Neighbourhood, direction: Vector) -> PathResult:
+    """Follow the path along the direction until it is blocked, or L rises, is linear or has clearly fallen."""
+    found, lowest_change, was_blocked = None, 0.0, False
     for length in LENGTHS if 0 < norm(direction) < np.inf else ():
         aim = length * normalised(direction)
         sample = around.sample(aim)
-        is_far = length >= FAR
-        was_blocked |= not is_far and (sample is None or norm(sample.move - aim) > TURNED_ASIDE * norm(aim))
-        if sample is not None and around.is_tight and _has_risen(around, sample, level):
-            sample = _in_valley(around, sample)
-        if sample is None or _has_risen(around, sample, level):
+        is_far = length >= LOCAL_RADIUS
+        was_blocked |= not is_far and (sample is None or norm(sample.move - aim) > MAX_DEFLECTION * norm(aim))
+        if sample is not None and around.holds_strongly_active and _has_risen(around, sample, lowest_change):
+            sample = _corrected_sideways(around, sample)
+        if sample is None or _has_risen(around, sample, lowest_change):
             break
-        if sample.change < level and (found is not None or _has_fallen(around, sample, level, is_far)):
+        if sample.change < lowest_change and (found is not None or _has_fallen(around, sample, lowest_change, is_far)):
             found = sample
-        if is_far and (found is not None or _is_level(around, sample)):
+        if is_far and (found is not None or _is_linear(around, sample)):
             break
-        level = min(level, sample.change)
-    return Walk(found, was_blocked)
+        lowest_change = min(lowest_change, sample.change)
+    return PathResult(found, was_blocked)
 
 
-def onward(around: Neighbourhood, sample: Sample) -> Iterator[Sample]:
-    """Ever longer moves beyond a walk's lowest sample, for as long as each is lower than the last."""
-    for _ in range(MOST_FURTHER_STRIDES):
-        further = around.sample(STRIDE * sample.move)
+def extend_path(around: Neighbourhood, sample: Sample) -> Iterator[Sample]:
+    """Yield samples at ever longer multiples of the sample's move, for as long as each is lower than the last."""
+    for _ in range(MAX_EXTENSIONS):
+        further = around.sample(GROWTH * sample.move)
         if further is None or not further.change < sample.change:
             return
         yield (sample := further)
 
 
-def _has_fallen(around: Neighbourhood, sample: Sample, level: float, is_far: bool) -> bool:
+def _has_fallen(around: Neighbourhood, sample: Sample, lowest_change: float, is_far: bool) -> bool:
+    """Return whether L has decreased by more than rounding, and more steeply than the residual explains."""
     move, change, gradient = sample
     order = gradient @ move / change
-    relief = GATHERING_RELIEF if is_far and order > GATHERING_ORDER else 1.0
-    is_steep = -change > relief * around.errors.slope * norm(move)
-    return bool(change < level - around.errors.value and order > LEAST_FALL_ORDER and is_steep)
+    fraction = ACCELERATING_FRACTION if is_far and order > ACCELERATING_ORDER else 1.0
+    is_steep = -change > fraction * around.errors.slope * norm(move)
+    return bool(change < lowest_change - around.errors.value and order > MIN_DECREASE_ORDER and is_steep)
 
 
-def _has_risen(around: Neighbourhood, sample: Sample, level: float) -> bool:
-    rise, slope = sample.change - level, float(sample.gradient @ sample.move)
-    # A rise that only a faint multiplier causes, on a path that curves down, is no barrier.
-    is_barrier = slope > max(LEAST_RISE_ORDER * rise, UPWARD_CURVE * float(around.gradient @ sample.move))
+def _has_risen(around: Neighbourhood, sample: Sample, lowest_change: float) -> bool:
+    """Return whether L has risen above its lowest value on the path, by more than errors explain."""
+    rise, slope = sample.change - lowest_change, float(sample.gradient @ sample.move)
+    # A multiplier that counts as zero can still cause a rise. In the critical cone, that rise is ignored unless the
+    # slope has grown too, because the path may be curving down.
+    is_barrier = slope > max(MIN_RISE_ORDER * rise, MIN_SLOPE_GROWTH * float(around.gradient @ sample.move))
     is_real = rise > around.errors.value + around.errors.slope * norm(sample.move)
-    return bool(is_real and (is_barrier or not around.is_tight))
+    return bool(is_real and (is_barrier or not around.holds_strongly_active))
 
 
-def _is_level(around: Neighbourhood, sample: Sample) -> bool:
-    """Whether the slope along the move is the same at both its ends."""
+def _is_linear(around: Neighbourhood, sample: Sample) -> bool:
+    """Return whether the slope along the move is the same at both its ends."""
     bend = abs((sample.gradient - around.gradient) @ sample.move)
     return bool(bend <= ROUNDING * np.abs(sample.gradient) @ np.abs(sample.move))
 
 
-def _in_valley(around: Neighbourhood, sample: Sample) -> Sample:
-    """The sample moved to the floor of its valley, as the way down may bend."""
-    step = around.across(sample)
-    if not LEAST_CORRECTION * norm(sample.move) < norm(step) < norm(sample.move):
+def _corrected_sideways(around: Neighbourhood, sample: Sample) -> Sample:
+    """Take a Newton step orthogonal to the move, if that lowers L. This lets the path follow a curved valley."""
+    step = around.orthogonal_newton_step(sample)
+    if not ACCUMULATED_ROUNDING * norm(sample.move) < norm(step) < norm(sample.move):
         return sample
     other = around.sample(sample.move + step)
     return other if other is not None and other.change < sample.change else sample

@@ -64,14 +64,14 @@ def test_the_last_of_many_agents_is_checked(last, taking):
 
 
 def test_no_limit_holds_for_agents_whose_objectives_curve_down(monkeypatch):
-    monkeypatch.setattr("nsmodel.translators.pyomo_model.checks.game.MOST_FLAT", 1)
+    monkeypatch.setattr("nsmodel.translators.pyomo_model.checks.game.MAX_FLAT_AGENTS", 1)
     m = agents([1, 1, 0], lambda i, x: -(x**2))
     assert "left out" not in solved(m).solver.message
     assert abs(m.x[2].value) == 1
 
 
 def test_agents_left_out_are_named(monkeypatch):
-    monkeypatch.setattr("nsmodel.translators.pyomo_model.checks.game.MOST_FLAT", 1)
+    monkeypatch.setattr("nsmodel.translators.pyomo_model.checks.game.MAX_FLAT_AGENTS", 1)
     assert "check left out agent[1], agent[2], for" in solved(agents([0] * 3, lambda i, x: x**4)).solver.message
 
 

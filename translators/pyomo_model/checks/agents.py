@@ -1,4 +1,4 @@
-"""Agents' own problems, with the others' variables and whatever they take as given held at one point."""
+"""Each agent's own program, in which the other variables and the expressions that it takes as given are constant."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,8 +15,8 @@ from nsmodel.translators.pyomo_model.rows import Rows
 from nsmodel.translators.pyomo_model.system import Optimiser, Parts
 
 
-class Standpoint:
-    """A point of a translated model, from which expressions are read as they stood at translation.
+class Snapshot:
+    """A point of a translated model, at which expressions are evaluated as they were when it was translated.
 
     The model may have changed since: in its data, in which variables are fixed, and in its named expressions' bodies.
     """
@@ -29,7 +29,7 @@ class Standpoint:
         self._bodies = {id(named): body for named, body in (*translation.differentiated, *translation.named)}
 
     def graph_of(self, rows: Sequence[tuple[Any, Parts]], varied: list[Any], held: list[Any]) -> tuple[Graph, Vector]:
-        """The rows as functions of the `varied` variables alone, and the data that go with that graph."""
+        """Return a graph of the rows as functions of the `varied` variables alone, and the data to evaluate it with."""
         written = Rows(rows, [*varied, *held], self._bodies)
         assert written.graph is not None
         numbers = self._read(written.variables), self._read(written.data)
@@ -44,23 +44,23 @@ class Standpoint:
                 rows = Rows([(component, ((component, 1.0),))], (), self._bodies)
                 self._numbers[key] = float(rows.evaluate(self._read(rows.variables), self._read(rows.data))[0])
             else:
-                # No condition holds it, so it only adds a constant to an objective.
+                # It appears in no first-order condition, so it only adds a constant to an objective.
                 is_variable = component.is_variable_type()
                 self._numbers[key] = (component.value or 0.0) if is_variable else readings.data([component])[0]
         return self._numbers[key]
 
 
-class OwnProblem(KKT):
+class AgentProblem(KKT):
     """One agent's program. Its start `x0` is the agent's part of the point."""
 
-    def __init__(self, standpoint: Standpoint, agent: Optimiser) -> None:
-        whole, translation = standpoint.whole, standpoint.whole.translation
+    def __init__(self, snapshot: Snapshot, agent: Optimiser) -> None:
+        whole, translation = snapshot.whole, snapshot.whole.translation
         own = [each for each in agent.variables + agent.multipliers if id(each) in translation.column_of]
         self.agent, self.columns, self._whole = agent, [translation.column_of[id(each)] for each in own], whole
-        self.primal_size, start = len(agent.variables), standpoint.z[self.columns]
+        self.primal_size, start = len(agent.variables), snapshot.z[self.columns]
 
         written = [translation.written_rows[column] for column in self.columns] + [((agent.objective, agent.sense),)]
-        graph, data = standpoint.graph_of([(agent.owner, parts) for parts in written], own, agent.taking)
+        graph, data = snapshot.graph_of([(agent.owner, parts) for parts in written], own, agent.taking)
         self.has_kinks = graph.has_kinks
         self.is_polyhedral = bool(affine_rows(graph, data)[self.primal_size : -1].all())
         self.objective = lambda x: float(graph.evaluate(np.r_[x, start[self.primal_size :]], data)[-1])

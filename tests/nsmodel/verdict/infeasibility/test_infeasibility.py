@@ -175,12 +175,12 @@ def test_a_conflict_through_a_sum_that_many_rows_share():
 
 def test_a_large_model_is_searched_as_soon_as_a_stage_has_diverged():
     problem = nsmodel.translate(rationing(3001, 300))
-    refuter, history = (
+    search, history = (
         InfeasibilityDetector(problem, 1e-6),
         [Record(0, 1.0, 0.0, "start"), Record(1, 1e9, 1.0, "interior")],
     )
-    assert not refuter.is_hopeless(problem.x0, problem.x0, history, restarts=0)
-    assert refuter.is_hopeless(problem.x0, problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1)
+    assert not search.is_hopeless(problem.x0, problem.x0, history, restarts=0)
+    assert search.is_hopeless(problem.x0, problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1)
 
 
 def test_and_at_once_when_its_levels_escape():
@@ -194,12 +194,12 @@ def test_a_search_that_ran_out_of_time_is_repeated_when_the_run_has_doubled(monk
     problem, clock = nsmodel.translate(rationing(1e5)), SimpleNamespace(perf_counter=lambda: now)
     monkeypatch.setattr(detector, "time", clock)
     now, history = 0.0, [Record(0, 1.0, 0.0, "start"), Record(100, 1.0, 1.0, "interior")]
-    refuter, verdicts = InfeasibilityDetector(problem, 1e-6), []
+    search, verdicts = InfeasibilityDetector(problem, 1e-6), []
     for now in (10.0, 19.0, 21.0):
         with monkeypatch.context() as patch:
             if now == 10:
                 patch.setattr(signed_rows, "refutation", Mock(side_effect=Undecided))
-            verdicts.append(refuter.is_hopeless(problem.x0, problem.x0, history, restarts=0))
+            verdicts.append(search.is_hopeless(problem.x0, problem.x0, history, restarts=0))
     assert verdicts == [False, False, True]
 
 

@@ -94,7 +94,7 @@ def test_first_order_conditions_that_fail_do_not_make_a_program_infeasible():
 
 
 def test_a_large_model_is_searched_only_for_a_share_of_the_time_that_its_run_has_taken():
-    problem = nsmodel.translate(capped_market(40, hours=relaxation.FEW_ENTRIES // 5))
+    problem = nsmodel.translate(capped_market(40, hours=relaxation.MAX_SMALL_NONZEROS // 5))
     with np.errstate(all="ignore"):
         with pytest.raises(Undecided):
             relaxation.relaxed_conflict(problem, False, 0, problem.x0, 1e-6, run_seconds=0)
