@@ -1,4 +1,4 @@
-"""Seeded random expressions that are undefined in places, in variables with all kinds of bounds."""
+"""Seeded random expressions that are undefined at some points, in variables with all kinds of bounds."""
 
 import operator
 
@@ -13,7 +13,7 @@ BINARY = [operator.add, operator.add, operator.sub, operator.mul, operator.trued
 
 
 def in_boxes(boxes):
-    """A model with a variable for each pair of bounds, and what `random_expression` needs."""
+    """Return a model with a variable for each pair of bounds, and the components that `random_expression` uses."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(len(boxes)), bounds=lambda m, i: boxes[i])
     m.number, m.named = pyo.Param(NUMBERS, initialize=lambda m, n: n, mutable=True), pyo.Expression(pyo.Any)

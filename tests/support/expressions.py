@@ -10,7 +10,7 @@ import nsmodel
 
 
 def with_rows(size, build):
-    """The translation of the rows that `build` makes from x, row i paired with x[i]."""
+    """Return a model in which row i of `build(m, x)` is paired with x[i], the rows, and the translated problem."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(size), initialize=0.5)
     rows = list(build(m, m.x))

@@ -1,4 +1,4 @@
-"""The sparse chain rule: from every sum's direct partial derivatives to the rows' Jacobian."""
+"""Accumulate the Jacobian of the rows from the local partial derivatives of all sums, by the sparse chain rule."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,16 +8,24 @@ from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
 
-SMALL_MATRIX = 100_000  # entries up to which dense products beat SciPy's overhead
-WIDE_INTERMEDIATE = 32  # an intermediate with more entries than this, and several readers, would fill the Jacobian
-DEEP_CHAIN = 16  # with more levels than this, substituting by repeated squaring is quicker
+MAX_DENSE_ENTRIES = 100_000  # Up to this size, dense products cost less than the overhead of SciPy's sparse ones.
+# Substituting an intermediate that has more derivatives than this into several sums would fill the Jacobian.
+MAX_SUBSTITUTED_WIDTH = 32
+MAX_SEQUENTIAL_STEPS = 16  # With more levels, it is faster to square the substitution matrix repeatedly.
 
 
-class Chain:
-    """A fixed pattern with the rows, then the intermediates, down and the unknowns, then the intermediates, across.
+class ChainRule:
+    """The sparsity pattern of the local partial derivatives, and the products that turn them into the Jacobian.
 
-    `levels` holds where each level of intermediates starts, and their count last. `linear` is the constant entries as
-    rows, columns and values; `nonlinear` is the rows and columns of the entries that `assemble` is given.
+    The matrix of local partials has a row for each of the graph's rows, followed by one for each intermediate. It has a
+    column for each unknown, followed by one for each intermediate.
+
+    Args:
+        rows: The number of the graph's rows.
+        unknowns: The number of unknowns.
+        levels: The index of the first intermediate of each level, followed by the number of intermediates.
+        linear: The row indices, column indices and values of the constant entries.
+        nonlinear: The row and column indices of the entries whose values are passed to `assemble`.
     """
 
     def __init__(
@@ -26,33 +34,38 @@ class Chain:
         self._rows, self._unknowns, self._levels = rows, unknowns, levels
         self._intermediates = int(levels[-1])
         self.shape = height, width = rows + self._intermediates, unknowns + self._intermediates
-        # In a part of a graph, a varying slot may read an unknown that is now a datum.
-        self._inside = slice(None) if (nonlinear[1] < width).all() else nonlinear[1] < width
-        nonlinear = [coordinate[self._inside] for coordinate in nonlinear]
+        # In a subgraph from `Graph.part`, a varying slot may refer to an unknown that became data, and has no column.
+        self._is_variable = slice(None) if (nonlinear[1] < width).all() else nonlinear[1] < width
+        nonlinear = [coordinate[self._is_variable] for coordinate in nonlinear]
         keys = np.concatenate([linear[0] * width + linear[1], nonlinear[0] * width + nonlinear[1]])
         keys, places = np.unique(keys, return_inverse=True)
         self._indices = (keys % max(width, 1)).astype(np.int32)
         self._indptr = np.searchsorted(keys, np.arange(height + 1) * width).astype(np.int32)
         self._constant = np.bincount(places[: linear[2].size], linear[2], keys.size)
         self._places = places[linear[2].size :].copy()
-        self._prefers_dense = height * width <= SMALL_MATRIX + 4 * keys.size
+        self._prefers_dense = height * width <= MAX_DENSE_ENTRIES + 4 * keys.size
 
     def coordinates(self) -> tuple[Indices, Indices]:
         return np.repeat(np.arange(self.shape[0]), np.diff(self._indptr)), self._indices.astype(np.intp)
 
     def assemble(self, nonlinear: Vector) -> Vector:
-        return (self._constant + np.bincount(self._places, nonlinear[self._inside], self._constant.size)).astype(
+        """Return the matrix's entries in CSR order: the constant entries plus the given nonlinear ones."""
+        return (self._constant + np.bincount(self._places, nonlinear[self._is_variable], self._constant.size)).astype(
             float, copy=False
         )
 
     def jacobian(self, partials: Vector) -> Matrix:
-        """The rows' derivatives by the unknowns, dense where that is cheaper to form."""
+        """Return the Jacobian of the rows with respect to the unknowns. It is dense if that is cheaper to compute."""
         if self._prefers_dense and np.isfinite(partials).all():
             return self._multiply_dense(partials)
         return self._substitute(partials, np.zeros(self._intermediates, dtype=bool))
 
     def bordered(self, partials: Vector) -> Matrix:
-        """As `jacobian`, but wide shared intermediates keep rows and columns of their own: [[A, U], [V, C - I]]."""
+        """Return the Jacobian with a border of extra rows and columns for the intermediates that would fill it.
+
+        The result is [[A, U], [V, C - I]]. A and U are the derivatives of the rows with respect to the unknowns and to
+        those intermediates, and V and C are the derivatives of the intermediates.
+        """
         if not self._border.any():
             return self.jacobian(partials)
         border = np.r_[np.zeros(self._rows), np.ones(self._border.sum())]
@@ -60,15 +73,16 @@ class Chain:
 
     @cached_property
     def _border(self) -> Mask:
+        """Mark the intermediates that depend on many values and are used by more than one sum."""
         kept = np.zeros(self._intermediates, dtype=bool)
-        if self._prefers_dense or self._rows * self._unknowns <= SMALL_MATRIX + 8 * self._indices.size:
+        if self._prefers_dense or self._rows * self._unknowns <= MAX_DENSE_ENTRIES + 8 * self._indices.size:
             return kept
         pattern = self._matrix(np.ones(self._indices.size))
-        readers = np.bincount(self._indices, minlength=self.shape[1])[self._unknowns :]
+        uses = np.bincount(self._indices, minlength=self.shape[1])[self._unknowns :]
         width = np.ones(self.shape[1])
         for start, stop in zip(self._levels[:-1], self._levels[1:], strict=True):
             own = pattern[self._rows + start : self._rows + stop] @ width
-            kept[start:stop] = (own > WIDE_INTERMEDIATE) & (readers[start:stop] > 1)
+            kept[start:stop] = (own > MAX_SUBSTITUTED_WIDTH) & (uses[start:stop] > 1)
             width[self._unknowns + start : self._unknowns + stop] = np.where(kept[start:stop], 1, own)
         return kept
 
@@ -91,17 +105,17 @@ class Chain:
         return total[: self._rows] + through[: self._rows] @ total[self._rows :]
 
     def _substitute(self, partials: Vector, kept: Mask) -> Matrix:
-        """Replace each intermediate that is not kept by its own derivatives, until none is left."""
+        """Eliminate the intermediates that are not marked in `kept`, by substituting their derivatives repeatedly."""
         direct = self._matrix(partials)
         if not self._intermediates:
             return direct
-        direct.eliminate_zeros()  # a branch not taken must not multiply NaN
+        direct.eliminate_zeros()  # The zero derivative of a branch that is not taken must not be multiplied by NaN.
         stays = np.r_[np.ones(self._unknowns, dtype=bool), kept]
         columns = np.arange(self.shape[1])
         choices = sparse.vstack([direct, sparse.eye_array(self.shape[1])], format="csr")
         step = choices[np.where(stays, self.shape[0] + columns, self._rows + columns - self._unknowns)]
         steps = self._levels.size - 1
-        while steps > DEEP_CHAIN and (double := step @ step).nnz <= 4 * choices.nnz:
+        while steps > MAX_SEQUENTIAL_STEPS and (double := step @ step).nnz <= 4 * choices.nnz:
             step, steps = double, (steps + 1) // 2
         total = direct[np.r_[np.arange(self._rows), self._rows + np.flatnonzero(kept)]]
         for _ in range(steps):

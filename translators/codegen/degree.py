@@ -1,4 +1,4 @@
-"""Which rows of a graph are affine in its unknowns, read from how they are written and never from samples."""
+"""Find the rows of a graph that are affine in its unknowns, from their structure and not by sampling."""
 
 from typing import NamedTuple
 
@@ -13,15 +13,15 @@ FIXED, AFFINE, NONLINEAR = 0, 1, 2
 
 
 class _Operand(NamedTuple):
-    """An entry for each term of a group."""
+    """An operand of an operation, with one array entry for each term of a group."""
 
     degree: Indices
     number: Vector | float = np.nan
-    """Its value, if it is a number or a datum."""
+    """The operand's value if it is a constant or data, and NaN otherwise."""
 
 
 def affine_rows(graph: Graph, data: Vector) -> Mask:
-    """The rows that are certainly affine with these data. One whose nonlinear terms only cancel is not among them."""
+    """Mark the rows that are certainly affine for these data. A row whose nonlinear terms cancel is not marked."""
     if not any(graph.groups()):
         return np.ones(graph.rows, dtype=bool)
     numbers = np.r_[np.full(graph.unknowns + graph.intermediates + graph.rows, np.nan), data]
@@ -30,25 +30,25 @@ def affine_rows(graph: Graph, data: Vector) -> Mask:
     for level in graph.levels:
         np.maximum.at(degrees, level.start + level.targets, degrees[level.sources])
         for group in level.groups:
-            np.maximum.at(degrees, level.start + group.targets, _of_terms(group, degrees, numbers))
+            np.maximum.at(degrees, level.start + group.targets, _term_degrees(group, degrees, numbers))
     return degrees[graph.levels[-1].start :][: graph.rows] <= AFFINE
 
 
-def _of_terms(group: Group, degrees: Indices, numbers: Vector) -> Indices:
+def _term_degrees(group: Group, degrees: Indices, numbers: Vector) -> Indices:
     leaves = [
         _Operand(np.full(slot.size, FIXED), slot) if kind == CONSTANT else _Operand(degrees[slot], numbers[slot])
         for kind, slot in zip(group.kernel.slots, group.slots, strict=True)
     ]
     if isinstance(group.kernel, Shape):
         return group.kernel.fold(leaves, _apply).degree
-    return _of_operation("external", [_Operand(np.full(group.targets.size, FIXED)), *leaves])
+    return _operation_degree("external", [_Operand(np.full(group.targets.size, FIXED)), *leaves])
 
 
 def _apply(name: str, operands: list[_Operand]) -> _Operand:
-    return _Operand(np.minimum(_of_operation(name, operands), NONLINEAR))
+    return _Operand(np.minimum(_operation_degree(name, operands), NONLINEAR))
 
 
-def _of_operation(name: str, operands: list[_Operand]) -> Indices:
+def _operation_degree(name: str, operands: list[_Operand]) -> Indices:
     first, last = operands[0], operands[-1]
     highest = np.max([operand.degree for operand in operands], axis=0)
     if name == "neg" or name.startswith("add"):

@@ -1,4 +1,4 @@
-"""Pyomo's external functions, called term by term behind the interface of a generated shape."""
+"""Evaluate Pyomo's external functions one term at a time, behind the same interface as a generated shape."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from nsmodel.modelling.pyomo_internals import called_function, lacks_gradient
 from nsmodel.problems.evaluation import DOMAIN_ERRORS
 from nsmodel.translators.codegen.tape import VARYING, ExternalCall
 
-_LEAST_LEVEL = 1e-3  # a step relative to a smaller argument would be lost in the function's rounding
-_DIFFERENCE_STEP = np.finfo(float).eps ** (1 / 3)
+_MIN_STEP_SCALE = 1e-3  # A step relative to a smaller argument would be lost in the function's rounding error.
+_DIFFERENCE_STEP = np.finfo(float).eps ** (1 / 3)  # This balances truncation and rounding in a central difference.
 
 
 def split_arguments(node: Any) -> tuple[tuple[Any, ...], tuple[int, ...]]:
-    """The user's arguments, and the registry number that Pyomo passes to a Python callback after them."""
+    """Return the user's arguments, and the trailing id that Pyomo appends if the function is a Python callback."""
     arguments = tuple(node.args)
     if isinstance(called_function(node), PythonCallbackFunction):
         return arguments[:-1], (value(arguments[-1]),)
@@ -27,13 +27,15 @@ def split_arguments(node: Any) -> tuple[tuple[Any, ...], tuple[int, ...]]:
 
 
 def partial_derivative(node: Any, index: int) -> Any:
-    """The derivative of a call by one argument, as a call of another external function."""
+    """Return the derivative of a call with respect to one argument, as a call of another external function."""
     arguments, trailer = split_arguments(node)
-    return ExternalFunctionExpression(arguments, _Partial(called_function(node), index, trailer))
+    return ExternalFunctionExpression(arguments, _PartialDerivative(called_function(node), index, trailer))
 
 
 @dataclass(frozen=True)
-class _Partial:
+class _PartialDerivative:
+    """A stand-in for a Pyomo external function that evaluates the derivative with respect to argument `place`."""
+
     function: Any
     place: int
     trailer: tuple[int, ...]
@@ -52,6 +54,8 @@ class _Partial:
 
 
 class ExternalKernel:
+    """Implements `shapes.Kernel` for the calls of one external function."""
+
     has_kinks = False
     source = "# An external function, called once for each term.\n"
 
@@ -64,14 +68,14 @@ class ExternalKernel:
         return np.array([self._call(point, 0)[0] for point in _points(slots)])
 
     def gradient(self, slots: Sequence[Vector], nearby: Sequence[Vector]) -> Sequence[Vector]:
-        # Second derivatives are differences of the gradient.
-        if not (isinstance(self._function, _Partial) or lacks_gradient(self._function)):
+        # The gradient of a partial derivative, which holds second derivatives, is always found by finite differences.
+        if not (isinstance(self._function, _PartialDerivative) or lacks_gradient(self._function)):
             return list(np.array([self._call(point, 1) for point in _points(slots)]).T)
         return [self._difference(slots, index) for index in range(len(slots))]
 
     def _difference(self, slots: Sequence[Vector], index: int) -> Vector:
-        """Central differences, or one-sided ones at the edge of the domain."""
-        step = _DIFFERENCE_STEP * np.maximum(np.abs(slots[index]), _LEAST_LEVEL)
+        """Return the central difference in one slot, or a one-sided difference at the edge of the domain."""
+        step = _DIFFERENCE_STEP * np.maximum(np.abs(slots[index]), _MIN_STEP_SCALE)
         above, below = (
             self.value([*slots[:index], slots[index] + move, *slots[index + 1 :]]) for move in (step, -step)
         )
@@ -82,7 +86,7 @@ class ExternalKernel:
         return np.where(np.isnan(central), np.where(np.isnan(above), here - below, above - here) / step, central)
 
     def _call(self, point: Sequence[float], order: int) -> list[float]:
-        """The value (order 0) or the gradient (order 1), with NaN outside the domain."""
+        """Return the value (order 0) or the gradient (order 1), with NaN outside the domain."""
         arguments = list(self._template)
         for place, number in zip(self._places, point, strict=True):
             arguments[place] = number

@@ -1,6 +1,7 @@
-"""Gradients of Pyomo expressions as new Pyomo expressions, in reverse mode and by the rules of `operations`.
+"""Differentiate Pyomo expressions symbolically, in reverse mode, with the rules of `operations`.
 
-First-order conditions built this way are rows like any others, so their Jacobian holds the second derivatives.
+The derivatives are new Pyomo expressions. First-order conditions built from them are compiled like any other rows, so
+their Jacobian holds the second derivatives.
 """
 
 from collections import defaultdict
@@ -14,12 +15,11 @@ from pyomo.core import expr
 from nsmodel.core.errors import ModelError
 from nsmodel.translators.codegen import nodes
 from nsmodel.translators.codegen.external import partial_derivative
-from nsmodel.translators.codegen.nodes import classify
+from nsmodel.translators.codegen.nodes import LEAVES, classify
 from nsmodel.translators.codegen.operations import FUNCTIONS, operation
-from nsmodel.translators.codegen.walker import LONGEST_REPEATED_SUM, Weighted
+from nsmodel.translators.codegen.walker import MAX_REPEATED_SUM_LENGTH, Weighted
 
 _ARITHMETIC = {nodes.PRODUCT: "mul", nodes.DIVISION: "div", nodes.POWER: "pow", nodes.NEGATION: "neg"}
-_LEAVES = (nodes.NUMBER, nodes.VARIABLE, nodes.PARAMETER, nodes.FIXED_NUMBER)
 _NAMESPACE = {
     "__builtins__": {},
     **{name: getattr(expr, name) for name in FUNCTIONS},
@@ -39,10 +39,10 @@ class Seed(NamedTuple):
 
 class Gradient(NamedTuple):
     parts: dict[int, list[Weighted]]
-    """The derivative as a weighted sum, by the variable's id."""
+    """The derivative with respect to each variable, as a weighted sum, keyed by the variable's id."""
     variables: list[Any]
     varies: list[bool]
-    """Whether each seed's expression holds one of the variables that is not fixed."""
+    """For each seed, whether its expression depends on one of `variables` that is not fixed."""
 
 
 class _Node(NamedTuple):
@@ -58,7 +58,10 @@ def _is_number(node: Any) -> bool:
 
 @cache
 def _rules(name: str) -> list[Callable[..., Any] | None]:
-    """For each argument, a function of the operation's value and arguments that builds the partial derivative."""
+    """Return for each argument a function that builds the partial derivative, or None if that is zero.
+
+    The function takes the operation's value and then its arguments.
+    """
     rule = operation(name)
     arguments = [f"a{index}" for index in range(len(rule.partials))]
     side = rule.branch[0].format(*arguments) if rule.branch else ""
@@ -76,23 +79,36 @@ def as_expression(parts: Iterable[Weighted]) -> Any:
 
 
 class Differentiator:
-    """Differentiates for one agent after another. What several share, such as total output, is worked out once."""
+    """Computes the gradients of several agents' problems.
+
+    The derivatives of a subexpression that the agents share, such as total output, are cached. `named` lists each named
+    expression that was visited, with its body at that time.
+    """
 
     def __init__(self) -> None:
         self.named: list[tuple[Any, Any]] = []
-        self._met: dict[int, Any] = {}
+        self._seen: dict[int, Any] = {}
         self._shared: dict[tuple[int, frozenset[int]], Gradient] = {}
 
-    def gradient(self, seeds: Sequence[Seed], wanted: Mapping[int, Any] | None, given: Iterable[Any] = ()) -> Gradient:
-        """By the `wanted` variables (keyed by id), or by all. The named expressions in `given` count as constants."""
-        return self._sweep(seeds, wanted, frozenset(map(id, given)), reuse=True)
-
-    def _sweep(
-        self, seeds: Sequence[Seed], wanted: Mapping[int, Any] | None, given: frozenset[int], reuse: bool
+    def gradient(
+        self, seeds: Sequence[Seed], wanted: Mapping[int, Any] | None, constant: Iterable[Any] = ()
     ) -> Gradient:
-        order, varying, known = self._explore([seed.expression for seed in seeds], wanted, given, reuse)
+        """Return the gradient of the sum of the seeds.
+
+        Args:
+            seeds: The parts of the sum.
+            wanted: The variables to differentiate with respect to, keyed by id, or None for all variables.
+            constant: Named expressions to treat as constants.
+        """
+        return self._reverse_sweep(seeds, wanted, frozenset(map(id, constant)), reuse=True)
+
+    def _reverse_sweep(
+        self, seeds: Sequence[Seed], wanted: Mapping[int, Any] | None, constant: frozenset[int], reuse: bool
+    ) -> Gradient:
+        order, varying, cached = self._topological_order([seed.expression for seed in seeds], wanted, constant, reuse)
         adjoints: dict[int, list[Weighted]] = defaultdict(list)
-        guarded: set[int] = set()  # under a branch, where a zero adjoint must win over an undefined partial
+        # The nodes inside a branch. There, a zero adjoint times an undefined partial derivative must give zero.
+        guarded: set[int] = set()
         for expression, weight, factor in seeds:
             if id(expression) in varying:
                 adjoints[id(expression)].append((factor, weight))
@@ -102,7 +118,7 @@ class Differentiator:
                 continue
             adjoint, weight = parts[0] if len(parts) == 1 else (as_expression(parts), 1.0)
             branches = node.kind == nodes.OTHER and operation(node.name).branch is not None
-            for target, partial in known.get(key) or _partials(node, varying):
+            for target, partial in cached.get(key) or _partials(node, varying):
                 if _is_number(partial):
                     if partial != 0:
                         adjoints[target].append((adjoint, weight * partial))
@@ -118,18 +134,23 @@ class Differentiator:
         variables = [leaf for leaf in varying.values() if leaf is not None]
         free = {id(variable) for variable in variables if not variable.fixed}
         for node in order:
-            reused = (target for target, _ in known.get(id(node.expression), ()))
+            reused = (target for target, _ in cached.get(id(node.expression), ()))
             if not (free.isdisjoint(map(id, node.arguments)) and free.isdisjoint(reused)):
                 free.add(id(node.expression))
         return Gradient(dict(adjoints), variables, [id(seed.expression) in free for seed in seeds])
 
-    def _explore(
-        self, roots: list[Any], wanted: Mapping[int, Any] | None, given: frozenset[int], reuse: bool
+    def _topological_order(
+        self, roots: list[Any], wanted: Mapping[int, Any] | None, constant: frozenset[int], reuse: bool
     ) -> tuple[list[_Node], dict[int, Any], dict[int, list[tuple[int, Any]]]]:
-        """The varying operations, arguments first; all varying ids, with the variable if it is one; reused parts."""
+        """Find the nodes that depend on the wanted variables.
+
+        Returns:
+            The operations among those nodes, each after its arguments; a map from the id of each such node to the
+            variable that it is, or to None; and the cached partial derivatives of shared subexpressions, by id.
+        """
         order: list[_Node] = []
         varying: dict[int, Any] = {}
-        known: dict[int, list[tuple[int, Any]]] = {}
+        cached: dict[int, list[tuple[int, Any]]] = {}
         visited: dict[int, Any] = {}
         stack: list[Any] = roots[::-1]
         while stack:
@@ -142,22 +163,22 @@ class Differentiator:
             kind, key = classify(item), id(item)
             if kind == nodes.VARIABLE and (wanted is None or key in wanted):
                 varying[key] = item
-            if kind in _LEAVES or key in visited or key in given:
+            if kind in LEAVES or key in visited or key in constant:
                 continue
             visited[key] = item
-            if reuse and (kind == nodes.NAMED or (kind == nodes.SUM and item.nargs() > LONGEST_REPEATED_SUM)):
-                if key in self._met and wanted is not None:
-                    if partials := self._shared_partials(item, wanted, given):
-                        known[key], varying[key] = partials, None
+            if reuse and (kind == nodes.NAMED or (kind == nodes.SUM and item.nargs() > MAX_REPEATED_SUM_LENGTH)):
+                if key in self._seen and wanted is not None:
+                    if partials := self._shared_partials(item, wanted, constant):
+                        cached[key], varying[key] = partials, None
                         varying.update((target, wanted[target]) for target, _ in partials)
                         order.append(_Node(item, kind, "", ()))
                     continue
-                self._met[key] = item
-            node = self._opened(item, kind)
+                self._seen[key] = item
+            node = self._expand(item, kind)
             stack += [node, *reversed(node.arguments)]
-        return order, varying, known
+        return order, varying, cached
 
-    def _opened(self, expression: Any, kind: int) -> _Node:
+    def _expand(self, expression: Any, kind: int) -> _Node:
         if kind == nodes.OTHER:
             return _Node(expression, kind, *nodes.as_operation(expression))
         if kind == nodes.NAMED:
@@ -167,11 +188,11 @@ class Differentiator:
         return _Node(expression, kind, _ARITHMETIC.get(kind, ""), expression.args)
 
     def _shared_partials(
-        self, expression: Any, wanted: Mapping[int, Any], given: frozenset[int]
+        self, expression: Any, wanted: Mapping[int, Any], constant: frozenset[int]
     ) -> list[tuple[int, Any]]:
-        key = id(expression), given
+        key = id(expression), constant
         if key not in self._shared:
-            self._shared[key] = self._sweep([Seed(expression, 1.0)], None, given, reuse=False)
+            self._shared[key] = self._reverse_sweep([Seed(expression, 1.0)], None, constant, reuse=False)
         parts = self._shared[key].parts
         few, many = (wanted, parts) if len(wanted) < len(parts) else (parts, wanted)
         return [(target, as_expression(parts[target])) for target in few if target in many]

@@ -1,4 +1,4 @@
-"""Evaluate a tape: all its sums, level by level, and their derivatives."""
+"""The computational graph of a tape, which evaluates all sums level by level, and their derivatives."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,32 +8,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsmodel.core.arrays import Indices, Mask, Vector
-from nsmodel.translators.codegen.chain_rule import Chain
+from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
+from nsmodel.translators.codegen.chain_rule import ChainRule
 from nsmodel.translators.codegen.shapes import Kernel
 from nsmodel.translators.codegen.tape import CONSTANT, VARYING
 
-KINK_NUDGE = 1e-9  # relative; on a kink, the slope is that of the piece which lies so far away
+# On a kink, the derivative is taken from the smooth piece that is active at this relative distance from x.
+KINK_PERTURBATION = 1e-9
 
 
 class Group(NamedTuple):
-    """The terms of one shape on one level."""
+    """The terms of one shape on one level. Term i is multiplied by `weights[i]` and added to sum `targets[i]`."""
 
     kernel: Kernel
     targets: Indices
     weights: Vector
     slots: list[np.ndarray]
-    """For each slot, its constants or its places among the values."""
+    """For each slot, its constants or its indices in the graph's vector of values."""
 
     def gather(self, values: Vector) -> list[Vector]:
+        """Return the value of each slot, given the graph's vector of values."""
         return [
             slot if kind == CONSTANT else values[slot] for kind, slot in zip(self.kernel.slots, self.slots, strict=True)
         ]
 
+    def varying_slots(self) -> list[Indices]:
+        """Return the slots that depend on the unknowns, in the order of the kernel's partial derivatives."""
+        return [slot for kind, slot in zip(self.kernel.slots, self.slots, strict=True) if kind == VARYING]
+
 
 @dataclass
 class Level:
-    """Sums that lie side by side among the values and read only earlier levels. Targets count from `start`."""
+    """Sums that depend only on earlier levels, and are stored consecutively from index `start` of the values.
+
+    Linear term i adds `weights[i]` times value `sources[i]` to sum `targets[i]`. Targets count from `start`.
+    """
 
     start: int
     constants: Vector
@@ -44,7 +53,11 @@ class Level:
 
 
 class Graph:
-    """The values lie in one vector: unknowns, intermediates by level, rows (the last level), then data."""
+    """Evaluates the rows and their derivatives.
+
+    All values are stored in one vector: the unknowns, the intermediates level by level, the rows (which are the last
+    level), and then the data.
+    """
 
     def __init__(self, levels: list[Level], data_count: int) -> None:
         self.levels, self._data_count = levels, data_count
@@ -72,12 +85,12 @@ class Graph:
             return self.values(x, data)[self._first_row : self._first_datum].copy()
 
     def partials(self, x: Vector, data: Vector) -> Vector:
-        """The entries of `chain`'s matrix: every sum's derivatives by the values that it reads directly."""
+        """Return the entries of `chain`'s matrix: each sum's derivatives with respect to its direct inputs."""
         with np.errstate(all="ignore"):
             values = nearby = self.values(x, data, with_rows=False)
             if self.has_kinks:
                 direction = np.random.default_rng(0).uniform(1, 2, x.size)
-                nearby = self.values(x + KINK_NUDGE * direction * (1 + np.abs(x)), data, with_rows=False)
+                nearby = self.values(x + KINK_PERTURBATION * direction * (1 + np.abs(x)), data, with_rows=False)
             nonlinear = [
                 group.weights * partial
                 for _, group in self.groups()
@@ -87,8 +100,16 @@ class Graph:
             ]
             return self.chain.assemble(np.concatenate([np.empty(0), *nonlinear]))
 
+    def jacobian(self, x: Vector, data: Vector) -> Matrix:
+        """Return the Jacobian of the rows, which is dense if that is cheaper to compute."""
+        return self.chain.jacobian(self.partials(x, data))
+
+    def bordered_jacobian(self, x: Vector, data: Vector) -> Matrix:
+        """Return the Jacobian in the form that `ChainRule.bordered` describes."""
+        return self.chain.bordered(self.partials(x, data))
+
     @cached_property
-    def chain(self) -> Chain:
+    def chain(self) -> ChainRule:
         linear = []
         nonlinear: list[tuple[Indices, Indices]] = [(np.arange(0), np.arange(0))]
         for level in self.levels:
@@ -97,9 +118,8 @@ class Graph:
                 (self._chain_row(level, level.targets[varying]), level.sources[varying], level.weights[varying])
             )
         for level, group in self.groups():
-            slots = (slot for kind, slot in zip(group.kernel.slots, group.slots, strict=True) if kind == VARYING)
-            nonlinear += [(self._chain_row(level, group.targets), slot) for slot in slots]
-        return Chain(
+            nonlinear += [(self._chain_row(level, group.targets), slot) for slot in group.varying_slots()]
+        return ChainRule(
             self.rows,
             self.unknowns,
             np.array([level.start for level in self.levels]) - self.unknowns,
@@ -108,16 +128,16 @@ class Graph:
         )
 
     def _chain_row(self, level: Level, targets: Indices) -> Indices:
-        """The chain's matrix has the rows first and the intermediates below."""
+        """Return the row of each target in `chain`'s matrix, where the graph's rows come before the intermediates."""
         return targets if level is self.levels[-1] else targets + (level.start - self.unknowns + self.rows)
 
-    def _needed(self, rows: Indices) -> Mask:
+    def _dependencies_of(self, rows: Indices) -> Mask:
         needed = np.zeros(self._first_datum + self._data_count, dtype=bool)
         needed[self._first_row + rows] = True
-        return self.with_ingredients(needed)
+        return self.with_dependencies(needed)
 
-    def with_ingredients(self, chosen: Mask) -> Mask:
-        """Among the values, the chosen ones and all that they read, directly or not."""
+    def with_dependencies(self, chosen: Mask) -> Mask:
+        """Mark the chosen values, and all the values that they depend on directly or indirectly."""
         needed = chosen.copy()
         for level in reversed(self.levels):
             needed[level.sources[needed[level.start + level.targets]]] = True
@@ -129,11 +149,15 @@ class Graph:
         return needed
 
     def unknowns_in(self, rows: Indices) -> Mask:
-        return self._needed(rows)[: self.unknowns]
+        return self._dependencies_of(rows)[: self.unknowns]
 
     def part(self, rows: Indices, unknowns: Indices, x: Vector, data: Vector) -> tuple["Graph", Vector]:
-        """The graph of some rows in some unknowns, both ascending, and its data: whatever else the rows read."""
-        needed = self._needed(rows)
+        """Return the subgraph of some rows as functions of some unknowns, and the data to evaluate it with.
+
+        `rows` and `unknowns` must be in ascending order. Every other unknown that the rows depend on becomes data, with
+        its value in x.
+        """
+        needed = self._dependencies_of(rows)
         varying = needed.copy()
         varying[: self.unknowns] = varying[self._first_datum :] = False
         varying[unknowns] = True
@@ -174,6 +198,6 @@ class Graph:
         header = (
             f"# Linear entries: {sum(level.sources.size for level in self.levels)};"
             f" intermediate values: {self.intermediates}.\n"
-            "# Each slot is a vector with one entry a term: v varies, p is a parameter, c is a constant.\n"
+            "# Each slot is a vector with one entry per term: v varies, p is a parameter, c is a constant.\n"
         )
         return "\n".join([header, *shapes])

@@ -1,4 +1,4 @@
-"""Lay a tape out as a graph: number its values, and sort its sums into levels."""
+"""Turn a tape into a graph: number its values, and sort its sums into levels of evaluation."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from nsmodel.translators.codegen.tape import CONSTANT, ExternalCall, Tape
 
 
 def lay_out(tape: Tape, columns: Indices, rows: Indices) -> Graph:
-    """`columns` and `rows` give the place of each of the tape's unknowns and rows."""
+    """Return the graph of a tape. `columns` and `rows` give the index in the graph of each unknown and each row."""
     _check_numbers(tape)
     intermediates = np.array(tape.intermediate_nodes, dtype=np.intp)
     depth = _depths(tape, intermediates)
@@ -25,19 +25,19 @@ def lay_out(tape: Tape, columns: Indices, rows: Indices) -> Graph:
     place[intermediates[np.argsort(depth, kind="stable")]] = np.arange(columns.size, first_row)
     place[tape.row_nodes] = first_row + rows
     place[tape.data_nodes] = first_datum + np.arange(len(tape.data))
-    edges = np.r_[columns.size, columns.size + np.cumsum(np.bincount(depth)), first_datum].astype(np.intp)
-    return Graph(_levels(tape, place, edges), len(tape.data))
+    boundaries = np.r_[columns.size, columns.size + np.cumsum(np.bincount(depth)), first_datum].astype(np.intp)
+    return Graph(_levels(tape, place, boundaries), len(tape.data))
 
 
-def _levels(tape: Tape, place: Indices, edges: Indices) -> list[Level]:
-    constants = np.zeros(edges[-1])
+def _levels(tape: Tape, place: Indices, boundaries: Indices) -> list[Level]:
+    constants = np.zeros(boundaries[-1])
     targets, values = tape.constants()
     constants[place[targets]] = values
     targets, sources, weights = tape.linear()
     targets, sources = place[targets], place[sources]
-    linear = dict(_by_level(targets, edges))
+    linear = dict(_by_level(targets, boundaries))
     levels = []
-    for index, (start, stop) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+    for index, (start, stop) in enumerate(zip(boundaries[:-1], boundaries[1:], strict=True)):
         own = linear.get(index, np.arange(0))
         levels.append(Level(start, constants[start:stop], targets[own] - start, sources[own], weights[own]))
     for terms in tape.terms():
@@ -47,17 +47,17 @@ def _levels(tape: Tape, place: Indices, edges: Indices) -> list[Level]:
             slot if kind == CONSTANT else place[slot.astype(np.intp)]
             for kind, slot in zip(terms.kinds, terms.slots, strict=True)
         ]
-        for index, own in _by_level(targets, edges):
-            group = Group(kernel, targets[own] - edges[index], terms.weights[own], [slot[own] for slot in slots])
+        for index, own in _by_level(targets, boundaries):
+            group = Group(kernel, targets[own] - boundaries[index], terms.weights[own], [slot[own] for slot in slots])
             levels[index].groups.append(group)
     return levels
 
 
-def _by_level(targets: Indices, edges: Indices) -> Iterator[tuple[int, Indices]]:
-    if edges.size == 2:  # most models have no intermediates, and so nothing to sort
+def _by_level(targets: Indices, boundaries: Indices) -> Iterator[tuple[int, Indices]]:
+    if boundaries.size == 2:  # Most models have no intermediates, so there is only one level.
         yield 0, np.arange(targets.size)
         return
-    level = np.searchsorted(edges, targets, side="right") - 1
+    level = np.searchsorted(boundaries, targets, side="right") - 1
     order = np.argsort(level, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(level[order])) + 1):
         if own.size:
@@ -74,7 +74,7 @@ def _check_numbers(tape: Tape) -> None:
 
 
 def _depths(tape: Tape, intermediates: Indices) -> Indices:
-    """For each intermediate, the longest path down through other intermediates."""
+    """Return the level of each intermediate: the length of the longest chain of intermediates that it depends on."""
     if not intermediates.size:
         return intermediates
     number = np.full(tape.size, -1)

@@ -1,4 +1,4 @@
-"""What each class of Pyomo expression node means to the translator."""
+"""Classify Pyomo's expression nodes, and map them to elementary operations."""
 
 from numbers import Real
 from typing import Any
@@ -9,10 +9,11 @@ from pyomo.core import expr
 from nsmodel.core.errors import UnsupportedError
 from nsmodel.translators.codegen.operations import FUNCTIONS
 
-# Plain integers, because an enum's attribute look-up would show in the walker's profile.
+# The kinds of node are plain integers, because looking up an enum's members would slow the walker measurably.
 NUMBER, VARIABLE, PARAMETER, FIXED_NUMBER, NAMED, SUM, PRODUCT, DIVISION, NEGATION, POWER, EXTERNAL, OTHER = range(
     1, 13
 )
+LEAVES = (NUMBER, VARIABLE, PARAMETER, FIXED_NUMBER)
 
 FUNCTION_NAMES = frozenset((*FUNCTIONS, "abs", "ceil", "floor"))
 _BY_BASE_CLASS = (
@@ -23,7 +24,8 @@ _BY_BASE_CLASS = (
     (expr.PowExpression, POWER),
     (expr.ExternalFunctionExpression, EXTERNAL),
 )
-_FOLDED = (
+# These take any number of arguments, and are split into a balanced tree of binary operations.
+_VARIADIC = (
     (expr.MinExpression, "min"),
     (expr.MaxExpression, "max"),
     (expr.AndExpression, "both"),
@@ -31,7 +33,7 @@ _FOLDED = (
 )
 
 KINDS: dict[type, int] = {int: NUMBER, float: NUMBER}
-"""Grows as classes are met: look here first, then call `classify`."""
+"""The kind of each class seen so far. An inner loop reads this cache directly, and calls `classify` on a miss."""
 
 
 def classify(node: Any) -> int:
@@ -54,12 +56,12 @@ def _classify(node: Any) -> int:
     if node.is_parameter_type():
         return PARAMETER
     if node.is_fixed() and not node.is_potentially_variable():
-        return FIXED_NUMBER  # a unit, or a number in Pyomo's wrapping
+        return FIXED_NUMBER  # This is a unit, or a number that Pyomo has wrapped in an object.
     raise UnsupportedError(f"{node} ({type(node).__name__}) is not supported in an expression")
 
 
 def as_operation(node: Any) -> tuple[str, tuple[Any, ...]]:
-    """The elementary operation and arguments that a node of kind OTHER stands for."""
+    """Return the name and the arguments of the elementary operation for a node of kind OTHER."""
     arguments = tuple(node.args)
     if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in FUNCTION_NAMES:
         return str(node.getname()), arguments
@@ -75,7 +77,7 @@ def as_operation(node: Any) -> tuple[str, tuple[Any, ...]]:
         return "negate", arguments
     if isinstance(node, expr.RangedExpression):
         return "both", tuple(expr.InequalityExpression(arguments[at : at + 2], node.strict[at]) for at in (0, 1))
-    for base, name in _FOLDED:
+    for base, name in _VARIADIC:
         if isinstance(node, base) and arguments:
             middle = len(arguments) // 2
             halves = arguments[:middle] or arguments, arguments[middle:]

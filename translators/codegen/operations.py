@@ -1,7 +1,7 @@
-"""The elementary operations: sympy differentiates each one and prints it as a source template.
+"""The elementary operations, with source templates for their values and their partial derivatives.
 
-Sympy sees one operation at a time, so its simplifications cannot change an expression's domain: `x / x` stays
-undefined at 0. In a template, {0}, {1}, ... stand for the arguments and {out} for the operation's own value.
+Sympy differentiates and prints one operation at a time, so its simplifications cannot change an expression's domain: `x
+/ x` stays undefined at 0. In a template, {0}, {1}, ... stand for the arguments, and {out} for the operation's value.
 """
 
 from collections.abc import Callable
@@ -26,7 +26,7 @@ _SMOOTH: dict[str, tuple[int, Callable[[], Any]]] = {
     "square": (1, lambda: a**2),
     "log10": (1, lambda: sympy.log(a, 10)),
 }
-# Python's own arithmetic is written as the user wrote it, so that F agrees with `pyomo.value` to the last digits.
+# The values of these operations bypass sympy's printer, so that F agrees with `pyomo.value` to the last digits.
 _VALUES = {
     "neg": "-{0}",
     "mul": "{0} * {1}",
@@ -34,30 +34,32 @@ _VALUES = {
     "div": "finite({0} / {1})",
     "pow": "power({0}, {1})",
 }
-# These reach infinity at finite arguments, and a later operation could hide it: exp(log(0)) would be 0.
+# These functions can return infinity for a finite argument. It is turned into NaN at once, because a later operation
+# could hide it: exp(log(0)) would be 0.
 _UNBOUNDED = {"exp", "log", "log10", "sinh", "cosh", "atanh"}
-# Arity, the test, and the branches for a test that holds and for one that fails.
+# Each entry holds the number of arguments, the test, the value if the test is true, and the value if it is false.
 _BRANCHING = {
     "abs": (1, "at_most(0.0, {0})", a, -a),
     "min": (2, "at_most({0}, {1})", a, b),
     "max": (2, "at_most({1}, {0})", a, b),
     "if": (3, "{0}", b, c),
 }
-_STEPS = {"ceil": 1, "floor": 1, "at_most": 2, "below": 2, "equal": 2, "both": 2, "either": 2, "negate": 1}
+# Each entry is the number of arguments. The derivatives of these operations are zero.
+_PIECEWISE_CONSTANT = {"ceil": 1, "floor": 1, "at_most": 2, "below": 2, "equal": 2, "both": 2, "either": 2, "negate": 1}
 
 
 class Operation(NamedTuple):
     value: str
     partials: tuple[str, ...]
-    """One for each argument; a branching operation's use {side}, which is true on its first branch."""
+    """A template for each argument. In a branching operation, {side} is true if the first branch is differentiated."""
     branch: tuple[str, str, str] | None = None
-    """The test and the two branches."""
+    """For a branching operation, the templates of the test and of the two branches."""
     error: str | None = None
-    """How far a rounded operation can be from the one that it stands for."""
+    """For a smoothed operation, a bound on its difference from the original operation."""
 
 
 class _Printer(StrPrinter):
-    """Products go through `times`, which decides what zero times infinity is."""
+    """Prints a product as a call of `times`, so that the caller can choose what zero times infinity is."""
 
     def _print_Mul(self, expression: Any) -> str:
         coefficient, rest = expression.as_coeff_Mul()
@@ -90,10 +92,12 @@ def operation(name: str) -> Operation:
     if name.startswith("add"):
         arity = int(name.removeprefix("add"))
         return Operation(" + ".join(f"{{{index}}}" for index in range(arity)), ("1",) * arity)
-    if name.startswith("round_"):
-        return _rounded(name.removeprefix("round_"))
-    if name in _STEPS:
-        return Operation(f"{name}({', '.join(map(str, ARGUMENTS[: _STEPS[name]]))})", ("0",) * _STEPS[name])
+    if name.startswith("smooth_"):
+        return _smoothed(name.removeprefix("smooth_"))
+    if name in _PIECEWISE_CONSTANT:
+        return Operation(
+            f"{name}({', '.join(map(str, ARGUMENTS[: _PIECEWISE_CONSTANT[name]]))})", ("0",) * _PIECEWISE_CONSTANT[name]
+        )
     if name in _BRANCHING:
         arity, test, first, second = _BRANCHING[name]
         slopes = [(first.diff(argument), second.diff(argument)) for argument in ARGUMENTS[:arity]]
@@ -108,21 +112,21 @@ def operation(name: str) -> Operation:
     return Operation(value, tuple(_source(derivative.xreplace({expression: OUT})) for derivative in derivatives))
 
 
-def _rounded(name: str) -> Operation:
-    """A branching operation that is continuously differentiable within `width` of its kink, and unchanged outside."""
+def _smoothed(name: str) -> Operation:
+    """Return a continuously differentiable form of a branching operation, changed only within `width` of its kink."""
     if name.startswith("if_"):
         arity, test, first, second, gap = 4, f"{name.removeprefix('if_')}({a}, {b})", c, d, b - a
-        share = sympy.Rational(1, 2) + 3 * gap / (4 * WIDTH) - gap**3 / (4 * WIDTH**3)
-        inside = share * first + (1 - share) * second
+        weight = sympy.Rational(1, 2) + 3 * gap / (4 * WIDTH) - gap**3 / (4 * WIDTH**3)
+        inside = weight * first + (1 - weight) * second
     else:
-        # Qi and Chen's parabola, which is at most a quarter of the width away.
+        # Qi and Chen's parabola, which differs from the original by at most a quarter of the width.
         arity, test, first, second = _BRANCHING[name]
         gap = first - second
         inside = (first + second) / 2 + (-1 if name == "min" else 1) * (gap**2 / (4 * WIDTH) + WIDTH / 4)
     near = f"within({_source(gap)}, width, {_source(first)}, {_source(second)})"
 
-    def join(rounding: Any, one: Any, other: Any) -> str:
-        return f"select({near}, {_source(rounding)}, select({test}, {_source(one)}, {_source(other)}))"
+    def join(blend: Any, one: Any, other: Any) -> str:
+        return f"select({near}, {_source(blend)}, select({test}, {_source(one)}, {_source(other)}))"
 
     partials = tuple(join(*(part.diff(by) for part in (inside, first, second))) for by in ARGUMENTS[:arity])
     error = f"select({near}, abs({c} - {d}) / 2, 0.0)" if arity == 4 else "width / 4"

@@ -1,4 +1,4 @@
-"""The names that generated source may use. NaN means undefined; a truth value is 1.0, 0.0 or NaN."""
+"""The functions that generated code may call. NaN means undefined, and a truth value is 1.0, 0.0 or NaN."""
 
 from typing import Any
 
@@ -9,11 +9,12 @@ from nsmodel.translators.codegen.operations import FUNCTIONS
 
 
 def finite(value: Vector) -> Vector:
+    """Return the value with NaN in place of infinity."""
     return value + 0.0 * value
 
 
 def power(base: Vector, exponent: Vector) -> Vector:
-    """As `**`, but NaN ** 0 and 1 ** NaN stay undefined."""
+    """Return `base ** exponent`, except that NaN ** 0, 1 ** NaN and an infinite result are NaN."""
     return np.where(np.isnan(base + exponent), np.nan, finite(base**exponent))
 
 
@@ -22,16 +23,20 @@ def select(test: Vector, first: Vector, second: Vector) -> Vector:
 
 
 def side(test: Vector, nearby_test: Vector, first: Vector, second: Vector) -> Vector:
-    """The branch to differentiate. Where the two meet, it is the one taken at a nearby point.
+    """Return the test that selects the branch to differentiate.
 
-    Every kink consults the same nearby point, so the whole Jacobian is a limit of true ones: an element of the
-    B-subdifferential. Choosing kink by kink could give max(x, 0) + min(x, 0) the slope 2.
+    Where the two branches are equal, it selects the branch that is taken at a nearby point. All kinks use the same
+    nearby point, so the whole Jacobian is a limit of true Jacobians, and hence an element of the B-subdifferential.
+    Choosing separately for each kink could give max(x, 0) + min(x, 0) the slope 2.
     """
     return np.where((first == second) & ~np.isnan(nearby_test), nearby_test, test)
 
 
-def careful_times(left: Vector, right: Vector) -> Vector:
-    """A product in which zero wins, so that a branch not taken cannot leak NaN into a derivative."""
+def strong_zero_times(left: Vector, right: Vector) -> Vector:
+    """Return the product, with zero times NaN or infinity equal to zero.
+
+    This keeps an undefined branch that is not taken from making a derivative NaN.
+    """
     return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 
@@ -52,7 +57,7 @@ NAMESPACE: dict[str, Any] = {
     "at_most": lambda left, right: _truth(left <= right, left, right),
     "below": lambda left, right: _truth(left < right, left, right),
     "equal": lambda left, right: _truth(left == right, left, right),
-    "both": lambda left, right: careful_times(np.sign(left), np.sign(right)),
-    "either": lambda left, right: 1 - careful_times(1 - np.sign(left), 1 - np.sign(right)),
+    "both": lambda left, right: strong_zero_times(np.sign(left), np.sign(right)),
+    "either": lambda left, right: 1 - strong_zero_times(1 - np.sign(left), 1 - np.sign(right)),
     "negate": lambda test: 1 - np.sign(test),
 }

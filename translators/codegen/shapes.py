@@ -1,7 +1,7 @@
-"""One pair of generated functions for each term shape: its value, and its gradient by the reverse chain rule.
+"""Generate two functions for each shape of term: one for its value, and one for its gradient in reverse mode.
 
-A shape is a term's tree in prefix order with slots for leaves, such as ("mul", "c", "pow", "v", "p"). Source is made
-of operation templates and slot numbers only, never of a user's text.
+A shape is a term's expression tree in prefix order, with a slot for each leaf, such as ("mul", "c", "pow", "v", "p").
+The generated source consists only of operation templates and slot numbers, and never contains text from the user.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -28,7 +28,10 @@ class Kernel(Protocol):
     def value(self, slots: Sequence[Vector]) -> Vector: ...
 
     def gradient(self, slots: Sequence[Vector], nearby: Sequence[Vector]) -> Sequence[Vector]:
-        """A partial derivative for each varying slot. `nearby` holds the slots at the point that settles kinks."""
+        """Return the partial derivative with respect to each varying slot.
+
+        `nearby` holds the slots' values at a nearby point, which decides the branch to differentiate on a kink.
+        """
 
 
 class _Step(NamedTuple):
@@ -39,6 +42,8 @@ class _Step(NamedTuple):
 
 
 class Shape:
+    """Implements `Kernel` with generated code."""
+
     def __init__(self, tokens: tuple[str, ...]) -> None:
         self.tokens = tokens
         self._leaves: list[str] = []
@@ -46,37 +51,38 @@ class Shape:
         self._root = self._parse(iter(tokens))
         self.slots = tuple(leaf[0] for leaf in self._leaves)
         self.has_kinks = any(step.operation.branch for step in self._steps)
-        self._is_rounded = any(step.operation.error for step in self._steps)
+        self._is_smoothed = any(step.operation.error for step in self._steps)
         self.source = "\n".join([*self._value_source(), "", *self._gradient_source(), ""])
         code = compile(self.source, "<term shape>", "exec")
         self._fast: dict[str, Any] = dict(runtime.NAMESPACE)
-        self._careful: dict[str, Any] = runtime.NAMESPACE | {"times": runtime.careful_times}
-        for namespace in (self._fast, self._careful):
+        self._strong_zero: dict[str, Any] = runtime.NAMESPACE | {"times": runtime.strong_zero_times}
+        for namespace in (self._fast, self._strong_zero):
             exec(code, namespace)
 
     def value(self, slots: Sequence[Vector], width: float = 0.0) -> Vector:
-        """`width` is that of the rounded operations, in a shape that has any."""
-        return self._fast["value"](*slots, *[width][: self._is_rounded])
+        """Return the terms' values. `width` is the smoothing width, if the shape has smoothed operations."""
+        return self._fast["value"](*slots, *[width][: self._is_smoothed])
 
     def gradient(self, slots: Sequence[Vector], nearby: Sequence[Vector], width: float = 0.0) -> Sequence[Vector]:
         partials = self._reverse(slots, nearby, width)
-        return partials[:-1] if self._is_rounded else partials
+        return partials[:-1] if self._is_smoothed else partials
 
     def error(self, slots: Sequence[Vector], nearby: Sequence[Vector], width: float) -> Vector:
-        """The rounded operations' errors, each times the term's slope by that operation."""
-        return self._reverse(slots, nearby, width)[-1] if self._is_rounded else np.zeros(1)
+        """Return the sum of the smoothed operations' error bounds, each times the absolute value of its adjoint."""
+        return self._reverse(slots, nearby, width)[-1] if self._is_smoothed else np.zeros(1)
 
     def fold(self, slots: Sequence[T], apply: Callable[[str, list[T]], T]) -> T:
-        """The term's value in another arithmetic, in which `apply` does an operation of that name on its operands."""
+        """Evaluate the shape in another arithmetic, in which `apply(name, operands)` performs each operation."""
         known = dict(zip(self._leaves, slots, strict=True))
         for step in self._steps:
             known[step.name] = apply(step.token, [known[argument] for argument in step.arguments])
         return known[self._root]
 
     def _reverse(self, slots: Sequence[Vector], nearby: Sequence[Vector], width: float) -> list[Vector]:
-        arguments = (*slots, *nearby, *[width][: self._is_rounded])
+        """Run the reverse sweep. If it gives NaN, repeat it with the slower product in which zero times NaN is zero."""
+        arguments = (*slots, *nearby, *[width][: self._is_smoothed])
         results = self._fast["gradient"](*arguments)
-        return self._careful["gradient"](*arguments) if any(np.isnan(each).any() for each in results) else results
+        return self._strong_zero["gradient"](*arguments) if any(np.isnan(each).any() for each in results) else results
 
     def _parse(self, tokens: Iterator[str]) -> str:
         token = next(tokens)
@@ -93,13 +99,13 @@ class Shape:
             yield f"    {prefix}{name} = {rule.value.format(*(prefix + argument for argument in arguments))}"
 
     def _value_source(self) -> Iterator[str]:
-        yield f"def value({', '.join(self._leaves + ['width'] * self._is_rounded)}):"
+        yield f"def value({', '.join(self._leaves + ['width'] * self._is_smoothed)}):"
         yield from self._forward()
         yield f"    return {self._root}"
 
     def _gradient_source(self) -> Iterator[str]:
         nearby = [f"near_{leaf}" for leaf in self._leaves] if self.has_kinks else []
-        yield f"def gradient({', '.join(self._leaves + nearby + ['width'] * self._is_rounded)}):"
+        yield f"def gradient({', '.join(self._leaves + nearby + ['width'] * self._is_smoothed)}):"
         yield from self._forward()
         if self.has_kinks:
             yield from self._forward("near_")
@@ -124,7 +130,7 @@ class Shape:
                 yield f"    d_{argument} = {factors[0] if len(factors) == 1 else f'times({factors[0]}, {partial})'}"
                 adjoints[argument] = f"d_{argument}"
         results = [adjoints.get(leaf, "0") for leaf in wanted]
-        if self._is_rounded:
+        if self._is_smoothed:
             errors = (
                 f"times(abs({adjoints.get(name, '0')}), {rule.error.format(*arguments)})"
                 for name, rule, arguments, _ in self._steps

@@ -1,4 +1,4 @@
-"""Each row of a graph as its positive terms less its negative ones."""
+"""Split each row of a graph into the sum of its positive terms minus the sum of its negative terms."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ def signed_terms(graph: Graph, data: Vector) -> SignedTerms:
     targets = np.concatenate([np.arange(graph.rows), rows.targets, *(group.targets for group in rows.groups)])
 
     def terms(x: Vector) -> list[Vector]:
-        """The constants, the linear terms, and the terms of each shape."""
+        """Return the values of the constants, of the linear terms, and of the terms of each shape."""
         values = graph.values(x, data, with_rows=False)
         nonlinear = [group.weights * group.kernel.value(group.gather(values)) for group in rows.groups]
         return [rows.constants, rows.weights * values[rows.sources], *nonlinear]
@@ -24,11 +24,11 @@ def signed_terms(graph: Graph, data: Vector) -> SignedTerms:
         positive, negative = (np.bincount(targets, np.maximum(side, 0.0)).astype(float) for side in (signed, -signed))
         return positive, negative
 
-    def jacobian(x: Vector, by_positive: Vector, by_negative: Vector) -> Matrix:
+    def jacobian(x: Vector, positive_weights: Vector, negative_weights: Vector) -> Matrix:
         def reweighted(targets: np.ndarray, weights: Vector, values: Vector) -> Vector:
-            # A term that is zero is on the side that it joins when its variables grow.
+            # A term that is zero takes the sign of its weight, which is its sign once its variables increase.
             is_positive = np.where(values == 0, weights, values) > 0
-            return weights * np.where(is_positive, by_positive[targets], by_negative[targets])
+            return weights * np.where(is_positive, positive_weights[targets], negative_weights[targets])
 
         _, linear, *nonlinear = terms(x)
         groups = [
@@ -36,7 +36,6 @@ def signed_terms(graph: Graph, data: Vector) -> SignedTerms:
             for group, values in zip(rows.groups, nonlinear, strict=True)
         ]
         last = replace(rows, weights=reweighted(rows.targets, rows.weights, linear), groups=groups)
-        weighted = Graph([*graph.levels[:-1], last], data.size)
-        return weighted.chain.bordered(weighted.partials(x, data))
+        return Graph([*graph.levels[:-1], last], data.size).bordered_jacobian(x, data)
 
     return SignedTerms(sums, jacobian)

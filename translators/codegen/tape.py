@@ -1,7 +1,8 @@
-"""The flat record that the walker writes and the graph reads.
+"""The tape: a flat record of the rows, which the walker writes and from which the graph is built.
 
-Everything with a value is a numbered node: an unknown, a datum (a mutable parameter or a fixed variable), or a sum.
-A sum, be it a row or an intermediate value, is a constant plus weighted nodes plus weighted nonlinear terms.
+Every value is a numbered node: an unknown, a datum (a mutable parameter or a fixed variable), or a sum. A sum is a row
+or an intermediate value. It consists of a constant, weighted nodes, and weighted nonlinear terms. The *target* of a
+term is the sum that it is added to, and the *source* of a linear term is the node that it multiplies.
 """
 
 from array import array
@@ -14,21 +15,21 @@ import numpy as np
 
 from nsmodel.core.arrays import Indices, Vector
 
-# Slot kinds: a node that varies with the unknowns, a datum's node, and a number.
+# A slot holds a node that may depend on the unknowns, the node of a datum, or a number.
 VARYING, PARAMETER, CONSTANT = "v", "p", "c"
 
 
 class ExternalCall(NamedTuple):
     function: Any
     template: tuple[Any, ...]
-    """The arguments, with None for each that is a slot."""
+    """The arguments, with None in place of each one that is a slot."""
 
 
 Key: TypeAlias = tuple[str, ...] | ExternalCall
 
 
 class Terms(NamedTuple):
-    """All the terms of one shape: the sum each belongs to, its weight, and each slot's nodes or constants."""
+    """All the terms of one shape, with their targets, their weights, and the nodes or constants in each slot."""
 
     key: Key
     kinds: tuple[str, ...]
@@ -53,14 +54,14 @@ class Tape:
     """The component that each row came from."""
     intermediate_nodes: list[int] = field(default_factory=list)
     named: list[tuple[Any, Any]] = field(default_factory=list)
-    """Each named expression, with the body that it had."""
-    # Packed, because a million rows of Python numbers would take gigabytes.
+    """Each named expression, with its body at the time of recording."""
+    # These are packed arrays, because lists of Python numbers would take gigabytes for a million rows.
     packed_constants: "array[float]" = field(default_factory=_floats)
     packed_linear: "array[float]" = field(default_factory=_floats)
     packed_terms: "dict[Key, array[float]]" = field(default_factory=dict)
 
     def owner(self, node: int) -> Any:
-        """The component whose row was being recorded when the node was first met."""
+        """Return the component whose row was being recorded when the node was created."""
         return self.owners[bisect_right(self.row_nodes, node) - 1]
 
     def constants(self) -> tuple[Indices, Vector]:
@@ -68,7 +69,7 @@ class Tape:
         return targets.astype(np.intp), values
 
     def linear(self) -> tuple[Indices, Indices, Vector]:
-        """Targets, sources and weights."""
+        """Return the targets, sources and weights of the linear terms."""
         targets, sources, weights = np.asarray(self.packed_linear).reshape(-1, 3).T
         return targets.astype(np.intp), sources.astype(np.intp), weights.copy()
 
@@ -82,7 +83,7 @@ class Tape:
             yield Terms(key, kinds, table[0].astype(np.intp), table[1].copy(), table[2:])
 
     def edges(self) -> tuple[Indices, Indices]:
-        """Each sum, and a node that it reads directly."""
+        """Return the edges of the dependency graph as two arrays: the sums, and the nodes that they use directly."""
         pairs = [self.linear()[:2]]
         for terms in self.terms():
             read = (slot for kind, slot in zip(terms.kinds, terms.slots, strict=True) if kind != CONSTANT)

@@ -1,4 +1,4 @@
-"""Record Pyomo expressions on a tape, visiting each a bounded number of times and never recursing deeply."""
+"""Record Pyomo expressions on a tape. Each node is visited a bounded number of times, and recursion is shallow."""
 
 from array import array
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,7 @@ from pyomo.core.expr.numvalue import NonNumericValue, value
 from nsmodel.core.errors import ModelError, UnsupportedError
 from nsmodel.modelling.pyomo_internals import called_function
 from nsmodel.translators.codegen import tape as slot
+from nsmodel.translators.codegen.errors import located
 from nsmodel.translators.codegen.external import split_arguments
 from nsmodel.translators.codegen.nodes import (
     DIVISION,
@@ -28,28 +29,33 @@ from nsmodel.translators.codegen.nodes import (
 )
 from nsmodel.translators.codegen.tape import ExternalCall, Key, Tape
 
-LONGEST_SHAPE = 32  # what is left of a larger term becomes intermediate values, which also bounds the recursion
-LONGEST_INLINE_SUM = 4  # a longer sum in a term becomes an intermediate value, or each length would be a shape
-LONGEST_REPEATED_SUM = 8  # a longer sum that two rows share is evaluated once
-MOST_UNCHECKED_SUMS = 32  # after so many in one row, any sum met twice is evaluated once: a DAG must not unfold
-_ADD = [f"add{arity}" for arity in range(LONGEST_INLINE_SUM + 1)]
+# After this many tokens, the remaining subtrees of a term become intermediate values. This also bounds the recursion.
+MAX_SHAPE_TOKENS = 32
+# A longer sum inside a term becomes an intermediate value. Otherwise every length of sum would need its own shape.
+MAX_INLINE_SUM_LENGTH = 4
+# A longer sum becomes an intermediate value when it occurs again, so that it is not copied into every row.
+MAX_REPEATED_SUM_LENGTH = 8
+# Once a row has this many nested sums, short sums are checked for repetition too. Otherwise an expression with shared
+# subexpressions could expand to exponential size.
+MAX_UNCHECKED_SUMS = 32
+_ADD = [f"add{arity}" for arity in range(MAX_INLINE_SUM_LENGTH + 1)]
 
 Weighted = tuple[Any, float]
 
 
 class Walker:
     def __init__(self, bodies: Mapping[int, Any] | None = None) -> None:
-        """`bodies` gives named expressions, by their ids, other bodies than those that they have now."""
+        """Start an empty tape. `bodies` overrides the bodies of named expressions, and is keyed by their ids."""
         self._bodies = bodies or {}
         self.tape = Tape()
         self._varying: dict[int, int] = {}
         self._data: dict[int, int] = {}
         self._seen_sums: set[int] = set()
         self._deferred: list[tuple[int, Any, Any]] = []
-        self._kept_alive: list[Any] = []  # an id is only unique while its object lives
+        self._kept_alive: list[Any] = []  # An id is unique only while its object exists.
 
     def unknown(self, variable: Any) -> int:
-        """The node of something that is to be differentiated by, whether or not a row holds it."""
+        """Register a variable or parameter as an unknown, even if no row contains it, and return its node."""
         node = self._varying.get(id(variable))
         if node is None:
             node = self._varying[id(variable)] = self._new_node(self.tape.unknown_nodes)
@@ -65,7 +71,7 @@ class Walker:
                 target, expression, root = self._deferred.pop()
                 self._sum(target, [(expression, 1.0)], root)
         except ModelError as error:
-            raise type(error)(f"In {owner.name}: {error}.") from None
+            raise located(error, owner) from None
         except OverflowError:
             raise ModelError(f"In {owner.name}: a number is too large for floating point.") from None
 
@@ -75,7 +81,7 @@ class Walker:
         return nodes[-1]
 
     def _leaf(self, component: Any, is_variable: bool) -> tuple[int, str]:
-        """The node and the slot kind of a variable or parameter that is not among the varying nodes yet."""
+        """Return the node and the slot kind of a variable or parameter that is not registered as an unknown yet."""
         if is_variable and not component.fixed:
             return self.unknown(component), slot.VARYING
         node = self._data.get(id(component))
@@ -85,6 +91,7 @@ class Walker:
         return node, slot.PARAMETER
 
     def _intermediate(self, expression: Any) -> int:
+        """Return the node of an intermediate value. If it is new, queue its expression to be recorded later."""
         node = self._varying.get(id(expression))
         if node is None:
             node = self._varying[id(expression)] = self._new_node(self.tape.intermediate_nodes)
@@ -98,7 +105,10 @@ class Walker:
         return node
 
     def _sum(self, target: int, pending: list[Weighted], root: Any) -> None:
-        """Flatten what is linear, and hand the rest to `_term`. `root` is the node that the target stands for."""
+        """Record the expressions in `pending` as the sum `target`: flatten the linear parts, and pass on the others.
+
+        `root` is the expression that the target stands for, if any. It must not be replaced by an intermediate.
+        """
         kinds, varying, linear = KINDS, self._varying, self.tape.packed_linear
         constant, sums = 0.0, 0
         pending.reverse()
@@ -121,7 +131,7 @@ class Walker:
             elif kind == SUM:
                 arguments = node.args
                 sums += 1
-                if node is not root and (len(arguments) > LONGEST_REPEATED_SUM or sums > MOST_UNCHECKED_SUMS):
+                if node is not root and (len(arguments) > MAX_REPEATED_SUM_LENGTH or sums > MAX_UNCHECKED_SUMS):
                     if id(node) in self._seen_sums:
                         linear.fromlist([target, self._intermediate(node), weight])
                         continue
@@ -158,7 +168,7 @@ class Walker:
         packed.fromlist(record)
 
     def _shape(self, nodes: Iterable[Any], tokens: list[str], record: list[float]) -> None:
-        """Append the trees of `nodes` in prefix order to `tokens`, and what fills their slots to `record`."""
+        """Append the trees of `nodes` in prefix order to `tokens`, and the contents of their slots to `record`."""
         for node in nodes:
             kind = KINDS.get(node.__class__) or classify(node)
             if kind == NUMBER:
@@ -176,8 +186,8 @@ class Walker:
                 record.append(value(node))
             elif (
                 kind in (NAMED, EXTERNAL)
-                or len(tokens) >= LONGEST_SHAPE
-                or (kind == SUM and not 0 < node.nargs() <= LONGEST_INLINE_SUM)
+                or len(tokens) >= MAX_SHAPE_TOKENS
+                or (kind == SUM and not 0 < node.nargs() <= MAX_INLINE_SUM_LENGTH)
             ):
                 tokens.append(slot.VARYING)
                 record.append(self._intermediate(node))
@@ -207,7 +217,7 @@ class Walker:
             if isinstance(argument, str | int | NonNumericValue):
                 template.append(value(argument))
             else:
-                # A node of its own, so that a variable, a datum and an expression fill the slot alike.
+                # Each argument becomes an intermediate, so that variables, data and expressions are treated alike.
                 template.append(None)
                 record.append(self._new_node(self.tape.intermediate_nodes))
                 self._deferred.append((self.tape.intermediate_nodes[-1], argument, None))

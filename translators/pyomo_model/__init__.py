@@ -1,9 +1,9 @@
-"""From a Pyomo model to a canonical problem, and from a result back into the model. Nothing here runs the solver.
+"""Translate a Pyomo model to a canonical problem, and write a result back. Nothing here runs the solver.
 
-read/            gathers the components, and puts the written conditions into the normal form of system.py
-reductions/      rewrites that system as a square one, step by step; each step has its inverse beside it
+read/            collects the components, and puts the written conditions into the normal form of system.py
+reductions/      rewrites that system step by step until it is square; each step also has an inverse
 translation.py   runs the reductions, and assembles the graph that evaluates F; reuse.py caches it for the next solve
-problem/         joins a translation with the model's current data, bounds and levels
+problem/         combines a translation with the model's current data, bounds and variable values
 checks/          gives the verdict the checks that depend on how the model was written
 redundancy.py    proposes rows to set aside if there are more rows than unknowns; `nsmodel.presolve` tries them
 results.py       writes a solution back, through the inverses
@@ -14,7 +14,7 @@ from typing import Any
 from nsmodel.translators.pyomo_model.checks.game import ModelGame
 from nsmodel.translators.pyomo_model.checks.model import CheckedModel
 from nsmodel.translators.pyomo_model.checks.program import ModelKKT
-from nsmodel.translators.pyomo_model.problem.duplicate_bounds import release_doubled_bounds
+from nsmodel.translators.pyomo_model.problem.duplicate_bounds import remove_duplicate_bounds
 from nsmodel.translators.pyomo_model.problem.economy import declare_economy
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.read.components import Components
@@ -26,7 +26,7 @@ def problem_of(model: Any, components: Components, translation: Translation) -> 
     system = translation.system
     kind = ModelKKT if system.is_one_problem else ModelGame if system.optimisers else CheckedModel
     problem = kind(model, translation)
-    release_doubled_bounds(problem)
+    remove_duplicate_bounds(problem)
     if components.economy.structure():
         declare_economy(problem, components.economy)
     return problem

@@ -1,7 +1,7 @@
-"""Read the numbers that a model holds now: bounds, levels and data."""
+"""Read the current numbers of a model: the variables' bounds and values (levels), and the data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,12 @@ from nsmodel.modelling import pyomo_internals
 
 
 def name(component: Any) -> str:
-    """For `listing`, which then asks for no more names than it shows."""
+    """Return a component's name. Passed to `listing`, it builds only the names that are shown."""
     return component.name
 
 
 def bounds(variables: Sequence[Any]) -> tuple[Vector, Vector]:
-    """The variables' own bounds, tightened by their domains."""
+    """Return the variables' lower and upper bounds, tightened by their domains."""
     if not variables:
         return np.empty(0), np.empty(0)
     domains = pyomo_internals.domains(variables)
@@ -55,7 +55,7 @@ def _bound_values(given: list[Any], missing: float, variables: Sequence[Any]) ->
 
 
 def levels(variables: Sequence[Any]) -> Vector:
-    """The variables' values, with NaN for those that have none."""
+    """Return the variables' values, with NaN for a variable that has none."""
     given = pyomo_internals.stored_values(variables)
     numbers = np.array(given, dtype=float)
     if np.count_nonzero(~np.isfinite(numbers)) != given.count(None):
@@ -64,8 +64,17 @@ def levels(variables: Sequence[Any]) -> Vector:
     return numbers
 
 
+def levels_at(variables: Sequence[Any], column_of: Mapping[int, int], x: Vector) -> Vector:
+    """Return the variables' values at the point x, in which `column_of` gives each unknown's index by its id.
+
+    A variable that is not an unknown keeps its own value, as a fixed one does. If it has no value, as with a multiplier
+    that was never needed, it counts as zero.
+    """
+    return np.array([x[column_of[id(each)]] if id(each) in column_of else each.value or 0.0 for each in variables])
+
+
 def data(components: Sequence[Any]) -> Vector:
-    """The values of mutable parameters and fixed variables."""
+    """Return the values of mutable parameters and fixed variables."""
     given = pyomo_internals.stored_values(components)
     if not set(map(type, given)) <= {int, float}:
         given = [_datum(component) for component in components]

@@ -50,35 +50,40 @@ def redundancy_proposals(model: Any, system: System, count: int) -> Iterator[Pro
 
 
 class _Spare(LooseVariable):
-    """An unknown that no row holds."""
+    """A placeholder unknown that appears in no row of F."""
 
     def getname(self, *arguments: Any, **keywords: Any) -> str:
         return "spare"
 
 
 def _with_spare_unknowns(model: Any, system: System, count: int) -> ModelMCP:
-    """All the rows as one square problem, whose Jacobian has a column of zeros for each surplus row."""
+    """Return all the rows as one square problem, whose Jacobian has a column of zeros for each surplus row."""
     spares = [Requirement(spare, ((spare, 1.0),)) for spare in (_Spare() for _ in range(count))]
     return ModelMCP(model, Translation(replace(system, requirements=system.requirements + spares)))
 
 
 def _eligibility(translation: Translation) -> Vector:
-    """How readily each row is set aside. Only what the user wrote can be: no derived condition, and no slack's row."""
+    """Return a weight for each row. The higher it is, the more readily the row is set aside.
+
+    Only a row that the user wrote is eligible. Derived conditions, the rows of slacks, and optional pairs have weight
+    zero.
+    """
     system, weights = translation.system, 1.0 * translation.is_equation
-    certain = translation.pair_rows[: len(system.pairs) - system.doubtful]
-    weights[certain] = PAIR_WEIGHT
+    required = translation.pair_rows[: len(system.pairs) - system.optional_count]
+    weights[required] = PAIR_WEIGHT
     weights[translation.slack_equations] = weights[len(translation.variables) :] = 0.0
-    priced = set(map(id, system.owner_of.values()))
+    owner_ids = set(map(id, system.owner_of.values()))
     for row, (unknown, owner) in enumerate(zip(translation.unknowns, translation.owners, strict=True)):
-        if id(owner) in priced or (id(unknown) in system.owner_of and not translation.is_equation[row]):
+        if id(owner) in owner_ids or (id(unknown) in system.owner_of and not translation.is_equation[row]):
             weights[row] = 0.0
     return weights
 
 
 def _most_dependent(problem: ModelMCP, x: Vector, weights: Vector, count: int) -> list[int]:
-    """The rows whose removal leaves the Jacobian at x best conditioned; none if too few are eligible.
+    """Return the rows whose removal leaves the best conditioned Jacobian at x, or no rows if too few are eligible.
 
-    Each left null vector is a linear dependence among the rows. Pivoted QR picks the rows that weigh most in them.
+    Each left null vector is a linear dependence among the rows. Pivoted QR picks the rows with the largest entries in
+    these vectors.
     """
     with np.errstate(all="ignore"):
         dependences = left_null_vectors(Linearizer(problem)(x), problem.size, count)

@@ -1,4 +1,4 @@
-"""Write back: a result as Pyomo's `SolverResults`, loaded into the model or left for `load_from`."""
+"""Convert a result to Pyomo's `SolverResults`, and load it into the model or keep it for `load_from`."""
 
 from typing import Any
 
@@ -24,22 +24,23 @@ _OUTCOMES = {
 
 
 def solver_results(model: Any, problem: ModelMCP, result: Result, solver_name: str, load: bool) -> Any:
-    """What `solve` returns. With `load`, the values go into the model instead of into the results."""
+    """Return the `SolverResults` of a run. With `load`, the values are stored in the model and not in the results."""
     results = SolverResults()
     results.problem.name = model.name
     results.problem.number_of_variables = len(problem.translation.variables)
     results.problem.number_of_constraints = problem.size - len(problem.translation.slacks)
     solver, solution = results.solver, Solution()
     solver.name = solver_name
-    # `load_from` refuses an error, and the best point of a failed run is worth loading.
+    # A failure is a warning: `load_from` rejects the status `error`, but a failed run's best point is worth loading.
     solver.status = SolverStatus.ok if result.success else SolverStatus.warning
     solver.termination_condition, solution.status = _OUTCOMES[result.status]
     solver.message = solver.termination_message = solution.message = result.message
     solver.wallclock_time = solver.time = result.seconds
     solver.iterations, solver.residual, solver.stage = result.iterations, result.residual, result.stage
     results.solution.insert(solution)
-    results.__dict__["result"] = result  # past the container, which would write it to results files
-    results.__dict__["_repr_html_"] = result._repr_html_  # what a notebook shows
+    # Setting these as attributes would make Pyomo's container write them to results files.
+    results.__dict__["result"] = result
+    results.__dict__["_repr_html_"] = result._repr_html_  # A notebook displays this.
     symbols = attach_symbol_map(results)
 
     system = problem.translation.system
@@ -66,7 +67,7 @@ def load_levels(point: chain.Solution) -> None:
 
 
 def _load(model: Any, point: chain.Solution, results: Any) -> None:
-    # Pyomo records the empty solution and clears the import suffixes; the values go in by a faster way.
+    # `load_from` records the empty solution and clears the import suffixes. Setting the values directly is faster.
     if hasattr(model, "solutions"):
         model.solutions.load_from(results)
     results.solution.clear()
@@ -79,7 +80,7 @@ def _load(model: Any, point: chain.Solution, results: Any) -> None:
 
 
 def _attach(point: chain.Solution, symbols: Any, solution: Any) -> None:
-    """Leave the numbers in the results, under names that `symbols` leads back to the components."""
+    """Store the numbers in the results by component name, and map those names to the components in `symbols`."""
     for variable, level in zip(point.variables, point.levels.tolist(), strict=True):
         symbols.addSymbol(variable, variable.name)
         solution.variable[variable.name] = {"Value": level}

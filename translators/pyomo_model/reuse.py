@@ -1,6 +1,6 @@
-"""Keep a model's translation for its next solve, for as long as its structure stays the same.
+"""Cache a model's translation for its next solve, for as long as the model's structure stays the same.
 
-Pyomo's expressions are immutable except for named ones, so the structure is the same while the same components are
+Pyomo's expressions are immutable, except for named ones. So the structure is unchanged if the same components are
 active, each holds the same expression object, and the same variables are fixed.
 """
 
@@ -18,22 +18,22 @@ from nsmodel.translators.pyomo_model.translation import Translation
 
 def cached_translation(model: Any, components: Components) -> Translation | None:
     """Return the translation from the model's last solve, if the model's structure has not changed since."""
-    kept = getattr(_cache_of(model), "_nsmodel_translation", None)
-    return kept.translation if kept is not None and kept.fits(components) else None
+    entry = getattr(_cache_holder(model), "_nsmodel_translation", None)
+    return entry.translation if entry is not None and entry.is_valid(components) else None
 
 
 def cache_translation(model: Any, components: Components, translation: Translation) -> None:
-    if (cache := _cache_of(model)) is not None:
-        cache._nsmodel_translation = _Kept(translation, components) if translation.system.is_reusable else None
+    if (holder := _cache_holder(model)) is not None:
+        holder._nsmodel_translation = _CacheEntry(translation, components) if translation.system.is_reusable else None
 
 
-def _cache_of(model: Any) -> Any:
-    # `solutions` lives as long as the model, and leaves attributes that it does not know out of clones and pickles.
+def _cache_holder(model: Any) -> Any:
+    # `model.solutions` lives as long as the model, and extra attributes on it are left out of clones and pickles.
     return getattr(model.model(), "solutions", None)
 
 
 def _structure(components: Components) -> list[list[Any]]:
-    """The objects that must all be the same ones as before."""
+    """Return the objects that must all be identical to those of the cached translation."""
     declarations = components.agents + components.inequalities
     return [
         components.pairs,
@@ -47,16 +47,16 @@ def _structure(components: Components) -> list[list[Any]]:
     ]
 
 
-class _Kept:
-    """A translation, with what it took for granted."""
+class _CacheEntry:
+    """A translation, with the state of the model that it depends on."""
 
     def __init__(self, translation: Translation, components: Components) -> None:
         self.translation = translation
         self._structure = _structure(components)
         system = translation.system
-        tapes = (translation, translation.requirements, translation.bounds.mutable_limits, translation.objective)
-        self._named = [entry for tape in tapes for entry in tape.named]
-        self._data = [datum for tape in tapes for datum in tape.data]
+        row_sets = (translation, translation.requirements, translation.bounds.mutable_limits, translation.objective)
+        self._named = [named for rows in row_sets for named in rows.named]
+        self._data = [datum for rows in row_sets for datum in rows.data]
         self._was_finite = np.isfinite(readings.data(self._data))
         self._fixed = [datum for datum in self._data if datum.is_variable_type()]
         self._fixed += [
@@ -64,8 +64,8 @@ class _Kept:
         ]
         self._free = translation.variables + [each.partner for each in system.equations if each.partner is not None]
 
-    def fits(self, components: Components) -> bool:
-        """Whether translating the model again would give the same."""
+    def is_valid(self, components: Components) -> bool:
+        """Return whether translating the model again would give the same translation."""
         for now, then in zip(_structure(components), self._structure, strict=True):
             if len(now) != len(then) or not all(map(is_, now, then)):
                 return False
@@ -73,7 +73,7 @@ class _Kept:
             all(named.expr is body for named, body in self._named)
             and all(fixed_flags(self._fixed))
             and not any(fixed_flags(self._free))
-            # An inequality with an infinite limit is read in a way of its own.
+            # An inequality with an infinite limit is translated differently (see `read.sides.slack`).
             and not (np.isinf(readings.data(self._data)) & self._was_finite).any()
             and self.translation.chain.still_applies()
         )

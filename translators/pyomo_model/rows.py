@@ -1,4 +1,4 @@
-"""Evaluate a few Pyomo expressions apart from the system that is solved."""
+"""Compile and evaluate Pyomo expressions separately from the system that is solved."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,12 +12,17 @@ from nsmodel.translators.pyomo_model.system import Parts
 
 
 class Rows:
-    """Expressions as functions of `variables`, the free variables that they hold, and of `data`, their parameters."""
+    """Compiled expressions, as functions of their free `variables` and of their `data`.
+
+    Args:
+        rows: The owner and the expression of each row.
+        first: Components to put at the start of `variables`. They count as variables even if they are parameters.
+        bodies: Replacement bodies for named expressions, keyed by id.
+    """
 
     def __init__(
         self, rows: Iterable[tuple[Any, Parts]], first: Iterable[Any] = (), bodies: Mapping[int, Any] | None = None
     ) -> None:
-        """Each row comes with its owner. What is in `first`, even a parameter, counts as a variable and leads them."""
         walker = Walker(bodies)
         for component in first:
             walker.unknown(component)
@@ -29,5 +34,5 @@ class Rows:
         self.graph = lay_out(tape, columns, order) if self.owners else None
 
     def evaluate(self, x: Vector, data: Vector) -> Vector:
-        """The rows' values, with NaN for one that is undefined."""
+        """Return the rows' values, with NaN for a row that is undefined."""
         return np.empty(0) if self.graph is None else self.graph.evaluate(x, data)

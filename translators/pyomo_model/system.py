@@ -1,4 +1,7 @@
-"""A model's conditions in normal form, still as Pyomo expressions: what reading gives, and each reduction rewrites."""
+"""The normal form of a model's conditions, still as Pyomo expressions. Each reduction rewrites it.
+
+The *owner* of a row is the component that the row came from. It is used in messages, and needs only a `name`.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -7,15 +10,17 @@ from typing import Any, NamedTuple, TypeAlias
 Parts: TypeAlias = tuple[tuple[Any, float], ...]
 """A weighted sum of expressions. Building the sum in Pyomo would cost time and could simplify it."""
 
-# A pair's sense: how its row was written. All but PLAIN are inequalities, which are read as their slack.
-PLAIN = 0  # a bare expression
-AT_LOWER, AT_UPPER = 1, 2  # opposite another inequality, which is the variable's lower or upper bound
-NONNEGATIVE, NONPOSITIVE = 3, 4  # g >= 0 and g <= 0, opposite a range or a bare variable
-BY_BOUNDS = 5  # any other inequality there: Pyomo stores a >= b as b <= a, so only the bounds tell the direction
+# A pair's sense says how its row was written. Except for PLAIN, the row is an inequality, and is stored as its slack.
+PLAIN = 0  # The row is a bare expression.
+AT_LOWER, AT_UPPER = 1, 2  # The other side is an inequality too, and gives the variable's lower or upper bound.
+NONNEGATIVE, NONPOSITIVE = 3, 4  # The row is g >= 0 or g <= 0, and the other side is a range or a bare variable.
+# The row is any other inequality, and the other side is a range or a bare variable. Pyomo stores a >= b as b <= a, so
+# the row's direction has to be inferred from the variable's bounds.
+BY_BOUNDS = 5
 
 
 def negated(parts: Parts) -> Parts:
-    """The sum with the opposite sign."""
+    """Return the sum with the opposite sign."""
     return tuple((part, -weight) for part, weight in parts)
 
 
@@ -23,11 +28,10 @@ class Pair(NamedTuple):
     """A row that is complementary to limits on a variable, or on an expression."""
 
     owner: Any
-    """What messages call the row. Here and below, an owner needs nothing but a `name`."""
     row: Parts
     sense: int
     variable: Any
-    """Its own bounds apply besides the limits. None if the limits are on an expression."""
+    """The pair's variable, whose own bounds apply as well as the limits. None if the limits are on an expression."""
     lower: Any = -math.inf
     upper: Any = math.inf
     body: Parts | None = None
@@ -40,23 +44,23 @@ class Equation(NamedTuple):
     owner: Any
     row: Parts
     partner: Any = None
-    """The variable that it is best matched with."""
+    """The variable that the equation should be matched with, if possible."""
 
 
 class Requirement(NamedTuple):
-    """Something that is not solved for, but must be nonnegative at the solution."""
+    """An expression that is not solved for, but is checked to be nonnegative at the solution."""
 
     owner: Any
     slack: Parts
 
 
 def required_zero(owner: Any, row: Parts) -> list[Requirement]:
-    """An equation that is only checked."""
+    """Return the two requirements that together check that a row is zero."""
     return [Requirement(owner, row), Requirement(owner, negated(row))]
 
 
 class Declarations(NamedTuple):
-    """The components whose conditions are still to be derived, and the constraints that they may claim."""
+    """The components whose first-order conditions are still to be derived, and all the active constraints."""
 
     objectives: list[Any]
     agents: list[Any]
@@ -73,46 +77,53 @@ class Optimiser(NamedTuple):
     variables: list[Any]
     multipliers: list[Any]
     taking: list[Any]
+    """The named expressions that the agent treats as constants."""
 
 
 @dataclass
 class System:
-    """A reduction returns a new System, and leaves the lists of the one that it was given as they are."""
+    """The conditions of a model at one step of the translation.
 
-    # What is solved, and what is only checked.
+    A reduction returns a new System, and does not modify the lists of its input.
+    """
+
+    # The pairs and equations are solved, and the requirements are only checked.
     pairs: list[Pair] = field(default_factory=list)
-    """No two have the same variable. The derived ones come first, and the doubtful ones last."""
+    """No two pairs have the same variable. The derived pairs come first, and the optional pairs last."""
     equations: list[Equation] = field(default_factory=list)
     requirements: list[Requirement] = field(default_factory=list)
 
-    # Filled by reading, and emptied by the first two reductions.
+    # `read_conditions` fills these fields, and the first two reductions empty them.
     declarations: Declarations | None = None
     written: list[Pair] = field(default_factory=list)
-    """Pairs as they were read: a variable may be fixed, or be in two of them."""
+    """The pairs as they were read. A pair's variable may be fixed, or may belong to another pair too."""
     ambiguous: list[tuple[Pair, Pair]] = field(default_factory=list)
-    """Both readings of each pair in which either side's variable could be the pair's, the likelier first."""
+    """For each pair in which either side could supply the variable, both interpretations, the likelier first."""
 
-    # Known before the reductions begin.
+    # The reductions do not change these fields.
     relaxed: list[Any] = field(default_factory=list)
     """The Complementarity components that `mpec.simple_nonlinear` had turned into inequalities."""
     equalities: list[Pair] = field(default_factory=list)
-    """Each equality that was written beside a variable, as the pair that GAMS would take it for. Only for messages."""
+    """Each equality that was paired with a variable, as GAMS would interpret it. These are used only for messages."""
     redundant: frozenset[int] = frozenset()
-    """The ids of the owners of rows that follow from the others, and so are only to be checked."""
+    """The ids of the owners of rows that follow from the others, and so are only checked."""
     surplus: str = ""
-    """If there are such rows, what `diagnose` says of them."""
+    """The message with which `diagnose` reports the redundant rows, if there are any."""
 
-    # What the reductions note for later steps.
+    # The reductions record these fields for later steps.
     dropped: list[Pair] = field(default_factory=list)
     """The pairs whose variables are fixed."""
-    doubtful: int = 0
-    """How many pairs bound both a fixed and a free variable. They are dropped if the model is square without them."""
+    optional_count: int = 0
+    """The number of pairs that have a fixed variable on one side and a free variable on the other.
+
+    Such a pair could belong to either variable, so it is dropped if the model has too many rows with it.
+    """
     owner_of: dict[int, Any] = field(default_factory=dict)
-    """By a variable's id, the optimiser that chooses it or the constraint that it prices."""
+    """By variable id, the optimiser that chooses the variable, or the constraint whose multiplier it is."""
     optimisers: list[Optimiser] = field(default_factory=list)
     margin_signs: list[int] = field(default_factory=list)
-    """For the pair of each variable that somebody chooses, the sign that turns its row into the reduced cost."""
+    """For each free decision variable, the sign that turns its first-order condition into its reduced cost."""
     is_one_problem: bool = False
     """Whether the conditions are those of a single program or variational inequality, and nothing else."""
     is_reusable: bool = True
-    """False if the reading rests on more than `reuse` watches."""
+    """False if the translation depends on something that the cache in `reuse` does not check."""

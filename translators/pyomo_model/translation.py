@@ -1,4 +1,4 @@
-"""Run the chain of reductions, and assemble what it gives: everything that data, bounds and levels do not change."""
+"""Run the reductions and compile the result. A translation holds no data values, bounds or starting values."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,22 +23,22 @@ class Translation:
     """A model as a square system, in which row i belongs to unknown i.
 
     Attributes:
-        chain: The reductions that led here from the system as it was read.
-        system: What they gave.
-        unknowns: The `variables`, multipliers among them, and then the `slacks`.
-        graph: Evaluates F and its derivatives, from the unknowns and the values of `data`.
+        chain: The reductions that were applied to the system as it was read.
+        system: The square system that they produced.
+        unknowns: The `variables`, which include the multipliers, followed by the `slacks`.
+        graph: The graph that evaluates F and its derivatives from the unknowns and the values of `data`.
         data: The mutable parameters and fixed variables in F.
-        named: The named expressions in F, each with the body that it had.
-        differentiated: The same for those whose derivatives are in F.
+        named: The named expressions in F, each with its body at the time of translation.
+        differentiated: The named expressions whose derivatives are in F, each with its body at that time.
         owners: The component that each row came from.
         pair_rows: The row of each of the system's pairs.
         slack_equations: The row that defines each slack.
-        is_equation: The rows that must be zero even where their unknowns are on a bound.
+        is_equation: A mask of the rows that must be zero even if their unknowns are on a bound.
         inequality_signs: For a row written as an inequality, the sign that F must have; 0 for the other rows.
-        bounds: Reads the unknowns' bounds.
-        requirements: What is only checked, as a function of the unknowns in `requirement_columns`.
-        objective: What a single program minimises, as a function of the unknowns in `objective_columns`.
-        empty_equations: The owners of the equations without a free variable, which are among the requirements.
+        bounds: The reader of the unknowns' current bounds.
+        requirements: The rows that are only checked, as functions of the unknowns in `requirement_columns`.
+        objective: For a single program, the function to minimise, of the unknowns in `objective_columns`.
+        empty_equations: The owners of the equations that have no free variable. These are among the requirements.
     """
 
     def __init__(self, system: System) -> None:
@@ -48,7 +48,7 @@ class Translation:
         self.differentiated = derivation.named
         self._assemble(matching)
         self._assemble_checks(orientation, matching)
-        del matching.recording  # the tape is as large as the graph, and the chain lives on through the solve
+        del matching.recording  # Free the tape, which is as large as the graph and would be kept throughout the solve.
 
     @cached_property
     def written_rows(self) -> list[Parts]:
@@ -58,12 +58,12 @@ class Translation:
 
     @cached_property
     def pair_at(self) -> dict[int, Pair]:
-        """The pairs, by their rows."""
+        """The pairs, keyed by row index."""
         return dict(zip(self.pair_rows.tolist(), self.system.pairs, strict=True))
 
     @cached_property
     def column_of(self) -> dict[int, int]:
-        """Each unknown's number, by its id."""
+        """The index of each unknown, keyed by its id."""
         return {id(unknown): column for column, unknown in enumerate(self.unknowns)}
 
     def _assemble(self, matching: MatchEquations) -> None:
@@ -86,7 +86,7 @@ class Translation:
         self.bounds = Bounds(self.unknowns, pairs, self.pair_rows)
 
     def _assemble_checks(self, orientation: OrientSigns, matching: MatchEquations) -> None:
-        """What the verdict evaluates besides F."""
+        """Prepare what the verdict needs besides F: the inequalities' signs, the requirements and the objective."""
         signs = np.where(orientation.senses == PLAIN, 0, orientation.signs)
         self.inequality_signs = np.zeros(self.size)
         self.inequality_signs[self.pair_rows] = signs[matching.kept]
@@ -102,5 +102,5 @@ class Translation:
 
 
 def _in_order(items: Sequence[Any], places: Indices) -> list[Any]:
-    """The items, each moved to its place."""
+    """Return the items reordered so that `items[i]` is at index `places[i]`."""
     return [items[index] for index in np.argsort(places, kind="stable").tolist()]

@@ -78,7 +78,7 @@ def test_what_pyomo_cannot_evaluate_is_undefined(build):
 
 
 @pytest.mark.parametrize("size", [1, 400])
-def test_named_expression_in_a_branch_not_taken_leaks_nothing(size):
+def test_undefined_expression_in_a_branch_not_taken_does_not_affect_the_jacobian(size):
     def rows(m, x):
         m.root = pyo.Expression(expr=pyo.sqrt(x[0]))
         return [pyo.Expr_if(x[0] >= 0, m.root, 4 * x[0])]
@@ -129,7 +129,7 @@ def test_nesting_ten_thousand_deep(style):
 
 
 @pytest.mark.parametrize("double", [lambda e: 0.5 * (e + 1) + 0.5 * (e - 1), lambda e: e * e / e])
-def test_shared_subtrees_do_not_unfold(double):
+def test_shared_subtrees_do_not_expand_exponentially(double):
     def rows(m, x):
         row = pyo.exp(x[0])
         for _ in range(100):
@@ -199,7 +199,7 @@ def test_numpy_numbers_are_constants():
     assert slope(lambda x: np.float32(0.5) * x ** np.int64(3) + np.float64(1), 2.0) == (5, 6)
 
 
-def test_source_has_one_function_a_shape_and_no_text_of_the_user():
+def test_source_has_one_function_per_shape_and_no_user_text():
     m = pyo.ConcreteModel()
     m.secret = pyo.Var([f"import os  # {i}" for i in range(50)], initialize=1)
     m.c = pyo.Constraint(m.secret.index_set(), rule=lambda m, i: pyo.exp(m.secret[i]) == 2)

@@ -1,4 +1,4 @@
-"""Whatever is claimed of a term's range and tangents holds at every point where its row is defined."""
+"""A term's range and tangents are valid at every point where its row is defined."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,7 +10,7 @@ from support.domains import BOXES, in_boxes, random_expression
 
 
 def terms_of(expression_of, *boxes):
-    """The relaxation of a model whose first row is the expression, and its problem."""
+    """Return the relaxation and the problem of a model whose first row contains the expression."""
     m = in_boxes(boxes)
     m.y = pyo.Var()
     m.row = pyo.Constraint(expr=expression_of(m) + m.y**3 == 0)
@@ -21,7 +21,7 @@ def terms_of(expression_of, *boxes):
 
 
 def samples(problem, random, count):
-    """Points within the bounds, many of them on a bound or a kink."""
+    """Return random points within the bounds, many of them on a bound or a kink."""
     spread = random.normal(size=(count, problem.size)) * 10 ** random.uniform(-1, 1, (count, 1))
     return np.where(random.random(spread.shape) < 0.3, spread.round(), spread).clip(problem.lower, problem.upper)
 
@@ -50,7 +50,7 @@ def test_ranges_rows_and_tangents_hold_for_random_expressions(seed):
 
 
 @pytest.mark.parametrize(
-    ("term", "box", "ends", "bend"),
+    ("term", "box", "ends", "curvature"),
     [
         (lambda x, n: (x - 1) ** 2, (-2, 3), (0, 9), 1),
         (lambda x, n: (x - 1) ** n[4], (2, 3), (1, 16), 1),
@@ -67,12 +67,12 @@ def test_ranges_rows_and_tangents_hold_for_random_expressions(seed):
         (lambda x, n: pyo.Expr_if(x <= 2, -1, pyo.sin(x)), (None, None), (-1, 1), 0),
     ],
 )
-def test_known_ranges_and_curvatures(term, box, ends, bend):
+def test_known_ranges_and_curvatures(term, box, ends, curvature):
     terms, problem = terms_of(lambda m: term(m.x[0], m.number), box)
     with np.errstate(all="ignore"):
         matrix, _ = terms.tangents(np.full(2, 0.5).clip(problem.lower, problem.upper))
     assert (terms.lower[2], terms.upper[2]) == pytest.approx(ends)
-    assert matrix[:, [2]].sum() == bend
+    assert matrix[:, [2]].sum() == curvature
 
 
 def test_rounding_does_not_move_the_end_of_a_range_inward():

@@ -38,5 +38,5 @@ def test_random_trees(seed):
     assert (np.abs(smoothing.function(point, 0.5) - problem.function(point)) <= smoothing.error(point, 0.5)).all()
 
 
-def test_smooth_model_needs_none():
+def test_model_without_kinks_has_no_smoothing():
     assert with_rows(1, lambda m, x: [x[0] ** 3])[2].smoothing() is None

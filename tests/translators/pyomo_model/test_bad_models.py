@@ -11,7 +11,7 @@ from nsmodel import ModelError, StructureError, UndefinedError, UnsupportedError
 from support.solving import solve, solved
 
 
-def sound_model():
+def valid_model():
     m = pyo.ConcreteModel()
     m.x, m.y, m.z = pyo.Var(initialize=1), pyo.Var(initialize=1), pyo.Var(initialize=1)
     m.a = pyo.Param(initialize=2, mutable=True, domain=pyo.Any)
@@ -92,10 +92,10 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("spoil", "error", "message"), FAULTS, ids=[fault[2] for fault in FAULTS])
-def test_error_names_the_component_and_changes_nothing(spoil, error, message):
-    m = sound_model()
-    spoil(m)
+@pytest.mark.parametrize(("introduce_fault", "error", "message"), FAULTS, ids=[fault[2] for fault in FAULTS])
+def test_error_names_the_component_and_changes_nothing(introduce_fault, error, message):
+    m = valid_model()
+    introduce_fault(m)
 
     def state():
         return repr([(v.name, v.value, v.fixed) for v in m.component_data_objects(pyo.Var)]), list(m.component_map())
@@ -106,8 +106,8 @@ def test_error_names_the_component_and_changes_nothing(spoil, error, message):
     assert state() == before
 
 
-def test_what_is_inactive_fixed_or_constant_is_no_fault():
-    m = sound_model()
+def test_inactive_fixed_and_constant_components_are_accepted():
+    m = valid_model()
     m.cost = pyo.Objective(expr=m.x)
     m.cost.deactivate()
     m.dummy = pyo.Objective(expr=0)
@@ -119,7 +119,7 @@ def test_what_is_inactive_fixed_or_constant_is_no_fault():
 
 
 def test_solving_changes_only_values():
-    m = sound_model()
+    m = valid_model()
     m.x.value = 5
 
     def printed():

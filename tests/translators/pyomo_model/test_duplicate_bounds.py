@@ -58,7 +58,7 @@ def test_sensitivity_sees_no_degenerate_bound(recwarn):
     assert not recwarn.list
 
 
-def test_floor_of_a_variable_that_is_paired_at_its_ceiling():
+def test_duplicate_lower_bound_of_a_variable_paired_at_its_upper_bound():
     m = pyo.ConcreteModel()
     m.x, m.rent = pyo.Var(bounds=(-3, None)), pyo.Var()
     m.margin = Complementarity(expr=complements(m.x <= 0, m.rent - m.x - 5 >= 0))
@@ -76,7 +76,7 @@ def test_shared_capacity_that_bounds_each_user_too():
     assert [m.q[0].value, m.q[1].value, m.toll.value] == pytest.approx([5, 0, 20])
 
 
-def test_bound_that_no_row_states_stays():
+def test_bound_that_no_row_states_is_kept():
     m = dispatch()
     m.q[0].setub(35)
     m.q[1].setub(80)
@@ -86,7 +86,7 @@ def test_bound_that_no_row_states_stays():
     assert nsmodel.translate(m).upper[0] == math.inf
 
 
-def test_two_bounds_cannot_vouch_for_each_other():
+def test_two_bounds_that_only_imply_each_other_are_kept():
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var([0, 1], bounds=(0, 5)), pyo.Var([0, 1])
     m.own = Complementarity([0, 1], rule=lambda m, i: complements(m.x[i] >= 0, m.y[i] + 1 >= 0))

@@ -1,4 +1,4 @@
-"""The message for an equality that is paired with a bounded variable, as is the habit in GAMS."""
+"""The message for an equality that is paired with a bounded variable, as is usual in GAMS."""
 
 import pyomo.environ as pyo
 import pytest
@@ -16,7 +16,7 @@ def market(margin, costs=(10, 30), bounds=(0, 40), slope=0, top=100):
     return m
 
 
-def habit(cost, price, q):
+def gams_style(cost, price, q):
     return complements(cost - price == 0, q)
 
 
@@ -28,7 +28,7 @@ def failure(model):
 
 @pytest.mark.parametrize("slope", [0, 0.1])
 def test_message_names_the_pair_and_a_remedy_that_works(slope):
-    message = failure(market(habit, slope=slope))
+    message = failure(market(gams_style, slope=slope))
     assert "An equality is paired with a bounded variable: margin[0] with q[0]." in message
     assert "complements(inequality(lower, variable, upper), row)" in message
     m = market(lambda cost, price, q: complements(pyo.inequality(0, q, 40), cost - price), slope=slope)
@@ -47,10 +47,10 @@ def test_equality_that_drives_its_variable_past_the_pairs_limit():
     assert expected in failure(m)
 
 
-def test_sound_and_otherwise_broken_models_are_not_told_so():
-    sound = market(habit, costs=(10, 12), slope=1)
-    assert "equality" not in str(nsmodel.diagnose(sound))
-    assert "equality" not in solved(sound).solver.message
-    broken = market(habit, costs=(10, 12), slope=1)
+def test_no_such_message_for_a_valid_model_or_an_unrelated_fault():
+    valid = market(gams_style, costs=(10, 12), slope=1)
+    assert "equality" not in str(nsmodel.diagnose(valid))
+    assert "equality" not in solved(valid).solver.message
+    broken = market(gams_style, costs=(10, 12), slope=1)
     broken.demand.set_value(broken.q[0] + broken.q[1] == 200)
     assert "equality" not in failure(broken)

@@ -105,7 +105,7 @@ def test_equations_take_the_unpaired_variables():
     assert solution(lambda x, y: complements(x >= 0, x + y - 1 >= 0), lambda x, y: x == 3) == (3, -2)
 
 
-def test_two_bounded_variables_share_out_the_pairs():
+def test_ambiguous_pair_takes_the_variable_that_is_still_available():
     assert solution(lambda x, y: complements(x >= 0, y >= 0), lambda x, y: complements(x >= 0, x - 1 >= 0)) == (1, 0)
     assert solution(lambda x, y: complements(x, y), lambda x, y: y == x - 2, x=(0, None)) == (2, 0)
 
@@ -139,7 +139,7 @@ def test_fixed_variable_as_the_row_of_a_free_one_is_kept():
     assert m.x.value == 1
 
 
-def test_bounds_of_an_unpaired_variable_only_guard():
+def test_equation_must_hold_even_at_a_bound_of_its_unpaired_variable():
     assert solution(lambda x, y: x**2 == 4, x=(None, -0.1)) == -2
     m = model_of(lambda x, y: x + 1 == 0, x=(0, None))
     results = solve(m)

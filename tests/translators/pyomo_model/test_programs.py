@@ -98,7 +98,7 @@ def test_the_wrong_kind_of_stationary_point_is_never_optimal(sense):
     assert not pyo.check_optimal_termination(solve(m))
 
 
-def test_search_goes_on_past_a_maximum():
+def test_search_continues_past_a_maximum():
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(initialize=0.7), pyo.Var(initialize=0.7)
     m.circle = pyo.Constraint(expr=m.x**2 + m.y**2 == 2)
@@ -136,7 +136,7 @@ def optimising(style, m, objective, variables, constraints=()):
 
 
 @pytest.mark.parametrize("style", ["objective", "agent"])
-class TestStationaryPointsThatAreNoOptima:
+class TestStationaryPointsThatAreNotOptimal:
     @pytest.mark.parametrize("goods", [2, 3])
     @pytest.mark.parametrize("start", [1, 3])
     def test_product_utility_is_flat_at_the_origin(self, style, goods, start):
@@ -159,7 +159,7 @@ class TestStationaryPointsThatAreNoOptima:
         assert m.x.value == 5
 
 
-def test_curve_fit_keeps_off_its_plateau():
+def test_curve_fit_does_not_stop_on_a_plateau():
     m = pyo.ConcreteModel()
     m.a, m.b, m.c = (pyo.Var(initialize=1) for _ in range(3))
     errors = (m.a * pyo.exp(-m.b * t) + m.c - 3 * math.exp(-0.7 * t) - 1 for t in np.linspace(0, 5, 30).tolist())
@@ -170,14 +170,14 @@ def test_curve_fit_keeps_off_its_plateau():
 
 @pytest.mark.parametrize("number", PROGRAMS)
 def test_hock_and_schittkowskis_programs_by_smoothtr(number):
-    *parts, least = PROGRAMS[number]
+    *parts, optimum = PROGRAMS[number]
     problem = nsmodel.translate(program(*parts))
     result = nsmodel.solve(problem)
     assert result.success
-    assert problem.objective(result.x) == pytest.approx(least, rel=1e-5, abs=1e-4)
+    assert problem.objective(result.x) == pytest.approx(optimum, rel=1e-5, abs=1e-4)
 
 
-def test_constraint_on_fixed_variables_has_no_price():
+def test_constraint_on_fixed_variables_has_a_dual_of_zero():
     m = with_suffixes()
     m.x, m.on = pyo.Var(), pyo.Var(domain=pyo.Binary)
     m.on.fix(1)

@@ -78,7 +78,7 @@ def test_markets_among_agents():
     assert m.p.get_values() == pytest.approx(PRICES, rel=1e-5)
 
 
-def test_row_that_does_not_follow_is_refused_with_its_error():
+def test_inconsistent_surplus_row_is_rejected_with_its_residual():
     m = exchange()
     m.p["corn"].fix(1)
     m.share["corn"] = 0.4
@@ -108,7 +108,7 @@ def test_error_names_the_likeliest_row_when_no_trial_converges():
         solve(m)
 
 
-def test_trials_keep_to_the_time_limit():
+def test_trials_respect_the_time_limit():
     m = exchange()
     m.p["corn"].fix(1)
     with pytest.raises(nsmodel.StructureError, match="The likeliest is .*, but the time limit cut the trials short"):

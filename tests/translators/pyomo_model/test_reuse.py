@@ -25,14 +25,14 @@ def build():
     return m
 
 
-NUMBERS = [
+DATA_CHANGES = [
     lambda m: m.a.set_value(27),
     lambda m: m.floor.set_value(5),
     lambda m: m.z.set_value(27),
     lambda m: m.x.setlb(4),
     lambda m: setattr(m.w, "domain", pyo.NonPositiveReals),
 ]
-STRUCTURE = [
+STRUCTURAL_CHANGES = [
     lambda m: m.z.unfix(),
     lambda m: m.x.fix(7),
     lambda m: m.w.fix(7),
@@ -46,7 +46,7 @@ STRUCTURE = [
 ]
 
 
-@pytest.mark.parametrize("change", NUMBERS + STRUCTURE)
+@pytest.mark.parametrize("change", DATA_CHANGES + STRUCTURAL_CHANGES)
 def test_second_solve_equals_a_fresh_one(change):
     m, fresh = build(), build()
     solved(m)
@@ -57,7 +57,7 @@ def test_second_solve_equals_a_fresh_one(change):
     after, expected = ([v.value for v in model.component_data_objects(pyo.Var)] for model in (m, fresh))
     assert after == pytest.approx(expected, abs=1e-5)
     assert after != pytest.approx(before, abs=1e-2)
-    assert (nsmodel.translate(m).translation is translation) == (change in NUMBERS)
+    assert (nsmodel.translate(m).translation is translation) == (change in DATA_CHANGES)
 
 
 def test_second_solve_starts_from_the_last_solution_with_its_multipliers():
@@ -70,7 +70,7 @@ def test_second_solve_starts_from_the_last_solution_with_its_multipliers():
     assert not pyo.check_optimal_termination(solve(m, options={"max_iterations": 0}))
 
 
-def test_new_faults_are_noticed():
+def test_faults_added_after_a_solve_are_detected():
     m = build()
     solved(m)
     m.x.domain = pyo.Integers
@@ -93,12 +93,12 @@ def test_problem_keeps_its_own_numbers():
 def test_clone_has_its_own_translation_and_the_model_can_be_freed():
     m = build()
     solved(m)
-    twin = m.clone()
-    twin.a = 27
-    solved(twin)
-    assert (m.x.value, twin.x.value) == pytest.approx((2, 3))
+    clone = m.clone()
+    clone.a = 27
+    solved(clone)
+    assert (m.x.value, clone.x.value) == pytest.approx((2, 3))
     alive = weakref.ref(m)
-    del m, twin
+    del m, clone
     gc.collect()
     assert alive() is None
 

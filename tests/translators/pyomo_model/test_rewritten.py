@@ -33,7 +33,7 @@ def test_the_remedy_works(transformation):
     assert m.x.get_values() == pytest.approx({1: 0, 2: 0.5})
 
 
-def test_disjunction_that_went_on_to_binary_variables():
+def test_disjunction_reformulated_with_big_m_is_rejected():
     m = rewritten("mpec.simple_disjunction")
     pyo.TransformationFactory("gdp.bigm").apply_to(m, bigM=10)
     with pytest.raises(nsmodel.UnsupportedError, match="mpec.simple_disjunction"):
@@ -41,7 +41,7 @@ def test_disjunction_that_went_on_to_binary_variables():
 
 
 @pytest.mark.parametrize("transformation", TRANSFORMATIONS)
-def test_pairs_that_another_solver_gave_back_are_read_as_written(transformation):
+def test_pairs_that_another_solver_restored_are_read_as_written(transformation):
     m = rewritten(transformation)
     m.reclassify_component_type(m.pair, Complementarity)
     assert nsmodel.translate(m).names == ["x[1]", "x[2]"]

@@ -1,1 +1,1 @@
-"""The canonical problem of a translated model, with the data, bounds and levels that the model has now."""
+"""The canonical problem of a translated model, with the model's current data, bounds and starting values."""

@@ -1,4 +1,4 @@
-"""Adjust the problem of a declared economy: start its incomes, and hold what its conditions leave undetermined."""
+"""Adjust the problem of a declared economy: initialise its incomes, and fix the variables that nothing determines."""
 
 import warnings
 
@@ -11,9 +11,9 @@ from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 
 
 def declare_economy(problem: ModelMCP, economy: Economy) -> None:
-    """Mark the problem as an economy, and hold its unused variables and any income that sets the price level.
+    """Mark the problem as an economy, and fix its unused variables and any income that sets the price level.
 
-    Only the problem is changed, not the model.
+    They are fixed by giving them equal bounds in the problem. The model is not changed.
     """
     survey, column_of = economy.survey(), problem.translation.column_of
     for doubt in survey.doubts:

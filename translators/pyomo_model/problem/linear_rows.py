@@ -1,4 +1,4 @@
-"""Add the inequalities that a model only checks to the linear rows from which a conflict is proved."""
+"""Add the inequalities that are only checked to the linear rows that are used to prove infeasibility."""
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ def with_checked_inequalities(rows: LinearRows, translation: Translation, requir
         return rows
     zero = np.zeros(columns.size)
     affine = np.flatnonzero(affine_rows(graph, requirement_data))
-    jacobian = sparse.csr_array(graph.chain.jacobian(graph.partials(zero, requirement_data)))[affine]
+    jacobian = sparse.csr_array(graph.jacobian(zero, requirement_data))[affine]
     matrix = jacobian @ sparse.eye_array(rows.matrix.shape[1], format="csr")[columns]
     offset = graph.evaluate(zero, requirement_data)[affine]
 

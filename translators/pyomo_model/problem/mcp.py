@@ -1,4 +1,4 @@
-"""A translation together with the data, bounds and levels that its model has now."""
+"""The MCP of a Pyomo model: its translation, together with its current data, bounds and starting values."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,10 +19,10 @@ from nsmodel.translators.codegen.degree import affine_rows
 from nsmodel.translators.codegen.price_candidates import may_be_prices
 from nsmodel.translators.codegen.relaxation import GraphRelaxation
 from nsmodel.translators.codegen.signed_terms import signed_terms
-from nsmodel.translators.codegen.smoothing import error_bound, rounded
+from nsmodel.translators.codegen.smoothing import error_bound, smoothed
 from nsmodel.translators.pyomo_model import readings
 from nsmodel.translators.pyomo_model.problem.linear_rows import with_checked_inequalities
-from nsmodel.translators.pyomo_model.problem.undefined import offending_operation
+from nsmodel.translators.pyomo_model.problem.undefined import undefined_operation
 from nsmodel.translators.pyomo_model.reductions.chain import Solution
 from nsmodel.translators.pyomo_model.translation import Translation
 
@@ -30,14 +30,15 @@ MAX_EXPLAINED_ROWS = 4  # Each explanation quotes an expression, so more would m
 
 
 class ModelMCP(MCP):
-    """The MCP of a Pyomo model. It keeps its own copy of the numbers, so later changes to the model do not reach it."""
+    """The MCP of a Pyomo model. It copies the model's numbers, so later changes to the model do not affect it."""
 
     def __init__(self, model: Any, translation: Translation) -> None:
-        self._model = model.model()  # components hold their parents weakly, and need them for their names
+        # Keep the model alive. A component has only a weak reference to its parent, and needs it to build its name.
+        self._model = model.model()
         self.translation = translation
         self.incomes: list[Income] = []
-        self.released_bounds: tuple[Vector, Vector] | None = None
-        """The lower and upper bounds that were left to rows (see duplicate_bounds.py), infinite elsewhere."""
+        self.removed_bounds: tuple[Vector, Vector] | None = None
+        """The lower and upper bounds that duplicate_bounds.py removed. The other entries are infinite."""
         self._graph = translation.graph
         self.is_affine = not any(self._graph.groups())
         self._first_slack = len(translation.variables)
@@ -51,7 +52,7 @@ class ModelMCP(MCP):
         if unset.any():
             self.x0 = self._complete_start(unset)
         if translation.slacks:
-            self.x0 = self._with_true_slacks(self.x0, self.function(self.x0))
+            self.x0 = self._with_exact_slacks(self.x0, self.function(self.x0))
 
     @property
     def kind(self) -> str:
@@ -66,19 +67,19 @@ class ModelMCP(MCP):
         return self._graph.source
 
     def levels_of(self, variables: list[Any], x: Vector) -> Vector:
-        """These variables' levels at x. A fixed one has its own value, and a multiplier that was never needed is 0."""
-        column_of = self.translation.column_of
-        return np.array([x[column_of[id(each)]] if id(each) in column_of else each.value or 0.0 for each in variables])
+        """Return the variables' values at x. A fixed variable has its own value, and an unused multiplier is zero."""
+        return readings.levels_at(variables, self.translation.column_of, x)
 
     def has_present_data(self) -> bool:
-        """Whether the model's parameters and fixed variables are still what they were when this problem was made."""
+        """Return whether the model's parameters and fixed variables are unchanged since this problem was created."""
         return np.array_equal(readings.data(self.translation.data), self._data)
 
     def solution_of(self, result: Result) -> Solution:
-        """A run's point, in the terms of the model as it was written."""
+        """Return the point of a result in terms of the model as it was written."""
         x = result.x
-        if result.success and self.released_bounds is not None:
-            x = np.clip(x, *self.released_bounds)  # a row holds only to within the tolerance, and a bound exactly
+        if result.success and self.removed_bounds is not None:
+            # The row that replaced a bound holds only to within the tolerance, but the bound must hold exactly.
+            x = np.clip(x, *self.removed_bounds)
         return self.translation.chain.invert(Solution(self.translation.unknowns, x, self.function(x)))
 
     def variable_name(self, index: int) -> str:
@@ -88,24 +89,18 @@ class ModelMCP(MCP):
         return self.translation.owners[index].name
 
     def jacobian(self, x: ArrayLike) -> Matrix:
-        """F'(x) as a CSR array."""
-        partials = self._graph.partials(as_vector(x, self.size, "x"), self._data)
-        return sparse.csr_array(self._graph.chain.jacobian(partials))
+        """Return F'(x) as a CSR array."""
+        return sparse.csr_array(self._graph.jacobian(as_vector(x, self.size, "x"), self._data))
 
     def bordered_jacobian(self, x: Vector) -> Matrix:
-        return self._graph.chain.bordered(self._graph.partials(x, self._data))
+        return self._graph.bordered_jacobian(x, self._data)
 
     def smoothing(self) -> Smoothing | None:
         if not self._graph.has_kinks:
             return None
-
-        def jacobian(x: Vector, width: float) -> Matrix:
-            partials = rounded(self._graph, width).partials(x, self._data)
-            return sparse.csr_array(self._graph.chain.jacobian(partials))
-
         return Smoothing(
-            lambda x, width: rounded(self._graph, width).evaluate(x, self._data),
-            jacobian,
+            lambda x, width: smoothed(self._graph, width).evaluate(x, self._data),
+            lambda x, width: sparse.csr_array(smoothed(self._graph, width).jacobian(x, self._data)),
             lambda x, width: error_bound(self._graph, width, x, self._data),
         )
 
@@ -132,24 +127,24 @@ class ModelMCP(MCP):
         levels = dict(zip(map(id, self.translation.unknowns), x.tolist(), strict=True))
 
         def explain(row: int) -> str:
-            return f"{self.row_name(row)}{offending_operation(self.translation.written_rows[row], levels)}"
+            return f"{self.row_name(row)}{undefined_operation(self.translation.written_rows[row], levels)}"
 
         return listing(np.flatnonzero(~np.isfinite(self.function(x))).tolist(), explain, most=MAX_EXPLAINED_ROWS)
 
     def residuals(self, x: Vector, value: Vector) -> Vector:
         if not self.translation.slacks:
             return super().residuals(x, value)
-        # The user's condition is on the expression, not on the slack that stands for it.
+        # The user's condition is on the expression, so measure it with each slack set to its expression's value too.
         exact = x.copy()
         exact[self._first_slack :] += value[self.translation.slack_equations]
         return np.maximum(super().residuals(exact, value), super().residuals(x, value))
 
     def requirement_slacks(self, x: Vector) -> Vector:
-        """By how much each inequality holds that is only checked."""
+        """Return the slack of each inequality that is only checked. A negative slack is a violation."""
         return self.translation.requirements.evaluate(x[self.translation.requirement_columns], self._requirement_data)
 
     def requirement_terms(self, x: Vector) -> Vector:
-        """For each of those inequalities, the size of the terms on its smaller side."""
+        """Return for each checked inequality the total of its positive or negative terms, whichever is smaller."""
         graph = self.translation.requirements.graph
         if graph is None:
             return np.empty(0)
@@ -165,23 +160,26 @@ class ModelMCP(MCP):
         graph, data = self._graph.part(indices, indices, x, self._data)
         return (
             lambda own: graph.evaluate(own, data),
-            lambda own: graph.chain.jacobian(graph.partials(own, data)),
+            lambda own: graph.jacobian(own, data),
         )
 
     def _evaluate(self, x: Vector) -> Vector:
         return self._graph.evaluate(x, self._data)
 
     def _complete_start(self, unset: Mask) -> Vector:
-        """Zero for the variables without a value, or one if F is undefined there, or whatever else makes F defined."""
+        """Return the start, with values for the `unset` variables that make F defined if possible.
+
+        Zero is tried first, then one, and then a search for other values.
+        """
         if np.isfinite(self.function(self.x0)).all():
             return self.x0
-        # All move together: in a model that divides by some prices, zero is a poor start for the others too.
+        # All unset variables move to one: if a model divides by some prices, zero is a poor start for the others too.
         ones = np.where(unset, inside(self, np.ones(self.size), 1.0), self.x0)
         found = search(self, ones, unset)
         return ones if found is None else found.x
 
-    def _with_true_slacks(self, x: Vector, value: Vector) -> Vector:
-        """The point with each slack at the value of its expression, as far as its bounds allow."""
+    def _with_exact_slacks(self, x: Vector, value: Vector) -> Vector:
+        """Return the point with each slack set to the value of its expression, clipped to the slack's bounds."""
         slacks = slice(self._first_slack, None)
         exact = x.copy()
         exact[slacks] += np.nan_to_num(value[self.translation.slack_equations], nan=0, posinf=0, neginf=0)

@@ -10,18 +10,21 @@ from nsmodel.modelling.pyomo_internals import apply_operation
 from nsmodel.translators.codegen import nodes
 from nsmodel.translators.pyomo_model.system import Parts
 
-LONGEST_TEXT = 90  # characters of an expression in a message
+MAX_QUOTE_LENGTH = 90  # Quoting more characters of an expression would make the message hard to read.
 
 
-def offending_operation(row: Parts, levels: Mapping[int, float]) -> str:
-    """A phrase to follow the row's name. `levels` holds the unknowns' values by id."""
+def undefined_operation(row: Parts, levels: Mapping[int, float]) -> str:
+    """Return a phrase that describes the row's first undefined operation, or "" if there is none.
+
+    The phrase is meant to follow the row's name. `levels` holds the unknowns' values, keyed by id.
+    """
     # Each node is evaluated after its arguments, with a stack because an expression can be too deep for recursion.
     known: dict[int, Any] = {}
     stack = [part for part, _ in reversed(row)]
     while stack:
         node = stack[-1]
         kind = nodes.classify(node)
-        if kind in (nodes.NUMBER, nodes.VARIABLE, nodes.PARAMETER, nodes.FIXED_NUMBER):
+        if kind in nodes.LEAVES:
             known[id(node)] = levels[id(node)] if id(node) in levels else value(node)
         elif id(node) not in known:
             if waiting := [argument for argument in _needed(node, known) if id(argument) not in known]:
@@ -35,14 +38,14 @@ def offending_operation(row: Parts, levels: Mapping[int, float]) -> str:
             known[id(node)] = _applied(node, arguments)
             if known[id(node)] is None:
                 text = str(node)
-                text = text if len(text) <= LONGEST_TEXT else text[: LONGEST_TEXT - 3] + "..."
+                text = text if len(text) <= MAX_QUOTE_LENGTH else text[: MAX_QUOTE_LENGTH - 3] + "..."
                 return f" (in {text}, {_describe(node, kind, arguments)})"
         stack.pop()
     return ""
 
 
 def _needed(node: Any, known: Mapping[int, Any]) -> Any:
-    """The arguments to evaluate next. The branch that is not taken may be undefined without harm."""
+    """Return the arguments to evaluate next. A branch that is not taken is skipped, since it may be undefined."""
     if isinstance(node, Expr_ifExpression):
         test, first, second = node.args
         return [test] if id(test) not in known else [first if known[id(test)] else second]
@@ -50,11 +53,11 @@ def _needed(node: Any, known: Mapping[int, Any]) -> Any:
 
 
 def _applied(node: Any, arguments: list[Any]) -> Any:
-    """The node's value, or None if it has no finite one."""
+    """Return the node's value, or None if that is undefined or not finite."""
     try:
         result = apply_operation(node, arguments)
         return result if math.isfinite(result) else None
-    except (ArithmeticError, ValueError, TypeError):  # a complex result raises the last
+    except (ArithmeticError, ValueError, TypeError):  # `isfinite` raises TypeError for a complex result.
         return None
 
 

@@ -1,1 +1,1 @@
-"""Read a model: gather its components, and put each written condition into normal form."""
+"""Read a model: collect its components, and put each written condition into normal form."""

@@ -1,4 +1,4 @@
-"""Gather a model's active components, and refuse those that we would otherwise ignore."""
+"""Collect a model's active components, and reject any unsupported one so that it is not silently ignored."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +13,7 @@ from nsmodel.modelling.economy.equilibrium import Economy, accounts_in
 from nsmodel.modelling.pyomo_internals import active_members, blocks_with_components
 from nsmodel.translators.pyomo_model.read.rewritten import SIMPLE_NONLINEAR, explanation, rewritten_by
 
-# These state nothing that a solution must satisfy. By name, to avoid importing the packages that define them.
+# These component types impose no condition on a solution. They are listed by name, to avoid importing their packages.
 _PASSIVE = frozenset(
     (
         *("Var", "BooleanVar", "Param", "Expression", "ExternalFunction", "Suffix", "BuildAction", "BuildCheck"),
@@ -24,7 +24,7 @@ _PASSIVE = frozenset(
 
 @dataclass
 class Components:
-    """The active members of a model's components, kind by kind."""
+    """The active members of a model's components, by type."""
 
     pairs: list[Any] = field(default_factory=list)
     constraints: list[Any] = field(default_factory=list)
@@ -38,11 +38,11 @@ class Components:
 
 
 def active_components(model: Any) -> Components:
-    """Gather the components of a block and of the blocks within it.
+    """Collect the active components of a block and of its sub-blocks.
 
     Raises:
         ModelError: If the block is deactivated or abstract.
-        UnsupportedError: If it has an active component that we cannot take into account.
+        UnsupportedError: If it has an active component of an unsupported type.
     """
     if not isinstance(model, BlockData):
         raise UnsupportedError(f"Expected a Pyomo ConcreteModel or one Block, not {type(model).__name__}.")
@@ -50,7 +50,7 @@ def active_components(model: Any) -> Components:
         raise ModelError(f"Block {model.name} is deactivated, so there is nothing to solve.")
     found = Components()
     blocks = [model]
-    shelves = {
+    members_by_type = {
         Complementarity: found.pairs,
         Constraint: found.constraints,
         Objective: found.objectives,
@@ -58,7 +58,7 @@ def active_components(model: Any) -> Components:
         VariationalInequality: found.inequalities,
         Block: blocks,
     }
-    # A Reference lists its targets a second time.
+    # A Reference lists its targets a second time, so duplicates must be removed if there is one.
     has_references = False
     visited = set()
     accounts = []
@@ -73,27 +73,28 @@ def active_components(model: Any) -> Components:
                 accounts += accounts_in(component)
                 continue
             members = active_members(component)
-            if component.ctype in shelves:
+            if component.ctype in members_by_type:
                 has_references |= component.is_reference()
-                shelves[component.ctype] += members
+                members_by_type[component.ctype] += members
             elif members:
                 raise UnsupportedError(f"{component.name} is a {component.ctype.__name__}, which is not supported.")
             if component.ctype is Complementarity:
-                # A solver such as PATH gives the pairs back after its run, with its own components still inside.
+                # A pair is also a block, and may contain components. Skip those that a transformation left there: the
+                # interface of a solver such as PATH restores the pairs after its run, but leaves its additions.
                 blocks += [pair for pair in blocks_with_components(members) if not rewritten_by(pair)]
             elif isinstance(component, Complementarity):
                 _check_rewritten(component, members, found)
     if found.relaxed and not found.objectives:
         raise UnsupportedError(explanation(found.relaxed[0], SIMPLE_NONLINEAR))
     if has_references:
-        for shelf in shelves.values():
-            shelf[:] = {id(member): member for member in shelf}.values()
+        for collected in members_by_type.values():
+            collected[:] = {id(member): member for member in collected}.values()
     found.economy = Economy(accounts)
     return found
 
 
 def _check_rewritten(pairs: Any, members: list[Any], found: Components) -> None:
-    """Look at a Complementarity that a transformation has made an ordinary block."""
+    """Handle a Complementarity that a transformation turned into a block: note it as relaxed, or raise an error."""
     transformation = next(filter(None, map(rewritten_by, members)), None)
     if transformation == SIMPLE_NONLINEAR:
         found.relaxed.append(pairs)

@@ -1,4 +1,4 @@
-"""What `Complementarity` and `Constraint` components mean; docs/modelling.md has the table."""
+"""Interpret `Complementarity` and `Constraint` components, by the table in docs/modelling.md."""
 
 import math
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from pyomo.core.expr.numvalue import is_fixed
 from nsmodel.core.errors import ModelError, UnsupportedError, listing
 from nsmodel.modelling.economy.equilibrium import Economy
 from nsmodel.modelling.pyomo_internals import sides_of
+from nsmodel.translators.codegen.errors import located
 from nsmodel.translators.pyomo_model.read.components import Components
 from nsmodel.translators.pyomo_model.read.sides import (
     EQUALITY,
@@ -45,11 +46,15 @@ from nsmodel.translators.pyomo_model.system import (
 )
 
 _NUMBERS = (int, float)
-_SUMS = (LinearExpression, SumExpression)  # a sum of parameters alone has another class
+_SUMS = (LinearExpression, SumExpression)  # A sum of parameters only has a different class.
 
 
 def read_conditions(components: Components) -> System:
-    """The system as it was  Where there are optimisers, the constraints wait for them to claim theirs."""
+    """Return the model's conditions in normal form.
+
+    If there is an objective, an agent or a variational inequality, the constraints are not read here. They are left in
+    `declarations`, because `DeriveConditions` first has to decide which of them get multipliers.
+    """
     system = System(written=_economy_pairs(components.economy), relaxed=components.relaxed)
     objectives, paired = components.objectives, components.pairs or [pair.owner for pair in system.written]
     if equilibrium := paired or components.agents or components.inequalities:
@@ -58,7 +63,8 @@ def read_conditions(components: Components) -> System:
                 f"Objective {listing(varying)} together with complementarity ({equilibrium[0].name}) is an MPEC,"
                 " which is not supported. Deactivate the objective to solve for the equilibrium."
             )
-        # A constant objective changes nothing, for as long as it stays constant.
+        # A constant objective is ignored. The cache would not notice if its variables were unfixed later, so
+        # the translation is cached only if the objective has no variables or mutable parameters.
         system.is_reusable = all(is_number(objective.expr) or objective.expr.is_constant() for objective in objectives)
         objectives = []
     reader = _Reader(system)
@@ -87,13 +93,8 @@ def add_constraints(system: System, constraints: Iterable[Any]) -> None:
             raise located(error, constraint) from None
 
 
-def located(error: ModelError, owner: Any) -> ModelError:
-    """The error, whose message is a phrase, as a sentence that names the component."""
-    return type(error)(f"In {owner.name}: {error}.")
-
-
 class _Reader:
-    """Adds each condition to the system, by the forms of its sides."""
+    """Adds each condition to the system, according to the forms of its two sides."""
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -112,14 +113,14 @@ class _Reader:
     def read_pair(self, owner: Any, sides: tuple[Any, Any] | None) -> None:
         if sides is None:
             raise ModelError("the complementarity has no condition")
-        if pair := _usual_pair(owner, sides[0], sides[1]) or _usual_pair(owner, sides[1], sides[0]):
+        if pair := _fast_path_pair(owner, sides[0], sides[1]) or _fast_path_pair(owner, sides[1], sides[0]):
             self.system.written.append(pair)
             return
         one, other = read_side(sides[0]), read_side(sides[1])
         if one.form == INEQUALITY and other.form == INEQUALITY:
             self._two_inequalities(owner, one, other)
             return
-        # From here on, `one` is the side that says more: an equality, else a range, else an inequality.
+        # From here on, `one` is the more restrictive side: an equality before a range before an inequality.
         if one.form < other.form:
             one, other = other, one
         if one.form == EQUALITY:
@@ -137,7 +138,7 @@ class _Reader:
     def _equation(self, owner: Any, equality: Side, other: Side) -> None:
         if other.form == EQUALITY:
             raise ModelError("both sides are equalities; write them as two constraints")
-        row, box = difference(*equality.arguments), _variable_beside_equality(other)
+        row, box = difference(*equality.arguments), _partner_of_equality(other)
         pair = None if box is None else Pair(owner, row, PLAIN, *box)
         if pair and pair.variable.fixed:
             self.system.dropped.append(pair)
@@ -148,9 +149,9 @@ class _Reader:
             self.system.equalities.append(pair)
 
     def _two_inequalities(self, owner: Any, one: Side, other: Side) -> None:
-        first, second = _on_variable(owner, one, other), _on_variable(owner, other, one)
+        first, second = _pair_from_bound(owner, one, other), _pair_from_bound(owner, other, one)
         if first and second:
-            # In `multiplier >= 0` beside `x <= 5`, the multiplier is the pair's variable.
+            # A limit of zero suggests a multiplier: in `complements(y >= 0, x <= 5)`, y is the pair's variable.
             is_second_likelier = _has_zero_limit(second) and not _has_zero_limit(first)
             self.system.ambiguous.append((second, first) if is_second_likelier else (first, second))
         else:
@@ -169,12 +170,12 @@ class _Reader:
         if other.form == INEQUALITY and (inequality := _one_sided(limits)):
             self._two_inequalities(owner, inequality, other)
         else:
-            self._boxed(owner, any_box(limits), other)
+            self._add_with_limits(owner, any_box(limits), other)
 
     def _inequality_and_expression(self, owner: Any, inequality: Side, expression: Side) -> None:
         (bare,) = expression.arguments
         if not is_variable(bare):
-            self._boxed(owner, any_box(inequality), expression)
+            self._add_with_limits(owner, any_box(inequality), expression)
             return
         box = variable_box(inequality)
         if box and box.body is not bare and not (bare.fixed or box.body.fixed) and bare.bounds == (None, None):
@@ -185,29 +186,29 @@ class _Reader:
         self.system.written.append(Pair(owner, *_row(inequality), bare))
 
     def _two_expressions(self, owner: Any, one: Side, other: Side) -> None:
-        readings = [
+        candidates = [
             Pair(owner, *_row(row), side.arguments[0])
             for side, row in ((other, one), (one, other))
             if is_variable(side.arguments[0])
         ]
-        if not readings:
+        if not candidates:
             raise ModelError("one side must be a variable, an inequality or an equality")
-        if len(readings) == 1 or readings[0].variable is readings[1].variable:
-            self.system.written.append(readings[0])
+        if len(candidates) == 1 or candidates[0].variable is candidates[1].variable:
+            self.system.written.append(candidates[0])
         else:
-            self.system.ambiguous.append((readings[0], readings[1]))
+            self.system.ambiguous.append((candidates[0], candidates[1]))
 
-    def _boxed(self, owner: Any, box: Box, other: Side) -> None:
+    def _add_with_limits(self, owner: Any, box: Box, other: Side) -> None:
         if is_variable(box.body):
             self.system.written.append(Pair(owner, *_row(other), box.body, box.lower, box.upper))
         else:
             self.system.written.append(Pair(owner, *_row(other), None, box.lower, box.upper, ((box.body, 1.0),)))
 
 
-def _usual_pair(owner: Any, bound: Any, row: Any) -> Pair | None:
-    """A short cut for `x >= number` beside an inequality on a sum, which is most of any large model.
+def _fast_path_pair(owner: Any, bound: Any, row: Any) -> Pair | None:
+    """Return the pair if `bound` is `x >= number` and `row` is an inequality on a sum, and None otherwise.
 
-    The general rules give the same pair in three times the time.
+    Most pairs of a large model have this form. The general rules give the same pair, but take three times as long.
     """
     if bound.__class__ is not InequalityExpression or row.__class__ is not InequalityExpression:
         return None
@@ -216,7 +217,7 @@ def _usual_pair(owner: Any, bound: Any, row: Any) -> Pair | None:
         return None
     if small.__class__ not in _SUMS and large.__class__ not in _SUMS:
         return None
-    # The end opposite the sum must not be infinite, nor a parameter that could be.
+    # The other side of the sum's inequality must not be infinite, nor data that could be infinite.
     end = small if large.__class__ in _SUMS else large
     if math.isinf(end) if end.__class__ in _NUMBERS else is_datum(end):
         return None
@@ -231,8 +232,8 @@ def _has_zero_limit(pair: Pair) -> bool:
     return _is_zero(pair.lower) or _is_zero(pair.upper)
 
 
-def _variable_beside_equality(side: Side) -> Box | None:
-    """The variable of the side opposite an equality, if it has one, with the limits that are plainly constant."""
+def _partner_of_equality(side: Side) -> Box | None:
+    """Return the variable on the side opposite an equality, with any constant limits, or None if there is none."""
     if side.form == INEQUALITY:
         return variable_box(side)
     lower, body, upper = side.arguments if side.form == RANGE else (-math.inf, side.arguments[0], math.inf)
@@ -241,8 +242,8 @@ def _variable_beside_equality(side: Side) -> Box | None:
     return Box(body, lower if is_datum(lower) else -math.inf, upper if is_datum(upper) else math.inf)
 
 
-def _on_variable(owner: Any, bound: Side, row: Side) -> Pair | None:
-    """Two inequalities as a pair, if the first is a bound on a variable."""
+def _pair_from_bound(owner: Any, bound: Side, row: Side) -> Pair | None:
+    """Return the pair for two inequalities if the first is a bound on a variable, and None otherwise."""
     box = variable_box(bound)
     if box is None:
         return None
@@ -251,7 +252,7 @@ def _on_variable(owner: Any, bound: Side, row: Side) -> Pair | None:
 
 
 def _one_sided(limits: Side) -> Side | None:
-    """A range with an infinite end as a single inequality; None for any other range."""
+    """Return a range with an infinite end as a single inequality, and None for any other range."""
     lower, body, upper = limits.arguments
     if is_number(upper) and upper == math.inf:
         return Side(INEQUALITY, (lower, body))
@@ -259,7 +260,7 @@ def _one_sided(limits: Side) -> Side | None:
 
 
 def _row(side: Side) -> tuple[Parts, int]:
-    """The row and its sense, for the side opposite a range or a bare variable."""
+    """Return the row and its sense, for the side opposite a range or a bare variable."""
     if side.form == EXPRESSION:
         return ((side.arguments[0], 1.0),), PLAIN
     small, large = side.arguments

@@ -4,24 +4,27 @@ from typing import Any
 
 from nsmodel.modelling.pyomo_internals import is_marked_complementary
 
-# This one leaves a true program, which can be solved if the model has an objective.
+# This transformation produces an ordinary nonlinear program, which can be solved if the model has an objective.
 SIMPLE_NONLINEAR = "mpec.simple_nonlinear"
 
 
 def rewritten_by(pair: Any) -> str | None:
-    """The transformation whose components a member of a Complementarity holds. One for an equality does no harm."""
+    """Return the name of the transformation that added components to a member of a Complementarity, or None.
+
+    The constraint that a transformation writes for an equality keeps its meaning, so it does not count.
+    """
     if is_marked_complementary(pair.component("c")):
         return "mpec.nl" if pair.component("bv") is not None else "mpec.standard_form"
     if pair.component("ccon") is not None or pair.component("ccon_l") is not None:
         return SIMPLE_NONLINEAR
-    # With its branch fixed, a disjunction can be an ordinary part of a model.
+    # A disjunction whose indicator variable is fixed is an ordinary set of constraints.
     if (branch := pair.component("expr1")) is not None and not branch.indicator_var.fixed:
         return "mpec.simple_disjunction"
     return None
 
 
 def explanation(pairs: Any, transformation: str) -> str:
-    """The cause and the remedy, for a message."""
+    """Return a message that says why the rewritten pairs cannot be solved, and what to do instead."""
     return (
         f"{pairs.name} was rewritten for another solver by {transformation}, and its constraints no longer say that"
         " they are complementary. Solve the model as it was written: leave the transformation out, or apply it to a"

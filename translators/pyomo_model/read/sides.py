@@ -10,20 +10,20 @@ from nsmodel.core.errors import ModelError, UnsupportedError
 from nsmodel.translators.codegen.nodes import KINDS, NAMED, NUMBER, VARIABLE, classify
 from nsmodel.translators.pyomo_model.system import Parts
 
-# The forms of a side, in the order of how much they say.
+# The forms of a side, from the least restrictive to the most.
 EXPRESSION, INEQUALITY, RANGE, EQUALITY = range(4)
 
 
 class Side(NamedTuple):
-    """A relation, or a bare expression, taken apart."""
+    """The form and the operands of a relation or a bare expression."""
 
     form: int
     arguments: tuple[Any, ...]
-    """(e,), (small, large), (lower, e, upper) or (left, right)."""
+    """For the four forms in order: (e,), (small, large), (lower, e, upper) and (left, right)."""
 
 
 class Box(NamedTuple):
-    """A side read as bounds on one expression."""
+    """A side that is interpreted as bounds on one expression."""
 
     body: Any
     lower: Any
@@ -31,8 +31,13 @@ class Box(NamedTuple):
 
 
 def read_side(side: Any) -> Side:
-    """Raises a ModelError, whose message is a phrase, for what is strict, logical or plainly false."""
-    # The two commonest forms come first, by the quickest test.
+    """Return the form and the operands of a side.
+
+    Raises:
+        ModelError: If the side is a strict inequality, a logical expression or the constant False. The message is a
+            phrase, for `located` to complete.
+    """
+    # For speed, the two most common forms are tested first, by their exact class.
     if side.__class__ is InequalityExpression and not side.strict:
         return Side(INEQUALITY, side.args)
     if side.__class__ is EqualityExpression:
@@ -57,23 +62,26 @@ def read_side(side: Any) -> Side:
 
 
 def is_variable(node: Any) -> bool:
-    """Whether a node is a single variable, fixed or free."""
+    """Return whether a node is a single variable, fixed or free."""
     return (KINDS.get(node.__class__) or classify(node)) == VARIABLE
 
 
 def is_number(node: Any) -> bool:
-    """Whether a node is a plain number, and not a parameter."""
+    """Return whether a node is a plain number, and not a parameter."""
     return (KINDS.get(node.__class__) or classify(node)) == NUMBER
 
 
 def is_datum(node: Any) -> bool:
-    """Whether a node is plainly independent of the unknowns, judged without walking it."""
+    """Return whether a node is a number, a fixed variable, or an expression of parameters.
+
+    The node is not traversed, so an expression of fixed variables is not recognised.
+    """
     kind = KINDS.get(node.__class__) or classify(node)
     return kind == NUMBER or (node.fixed if kind == VARIABLE else not node.is_potentially_variable())
 
 
 def variable_box(side: Side) -> Box | None:
-    """An inequality as a bound on a variable, if it is one. A free variable is preferred to a fixed one."""
+    """Return an inequality as a bound on a variable, or None. A free variable is preferred to a fixed one."""
     small, large = side.arguments
     if is_variable(large) and is_datum(small) and not (large.fixed and is_variable(small)):
         return Box(large, small, math.inf)
@@ -83,7 +91,7 @@ def variable_box(side: Side) -> Box | None:
 
 
 def any_box(side: Side) -> Box:
-    """A range, or an inequality with a constant on one side, as bounds on an expression."""
+    """Return a range, or an inequality with a constant on one side, as bounds on an expression."""
     if side.form == RANGE:
         lower, body, upper = side.arguments
         if not all(is_datum(bound) or is_fixed(bound) for bound in (lower, upper)):
@@ -95,28 +103,28 @@ def any_box(side: Side) -> Box:
     if is_datum(large):
         return Box(small, -math.inf, large)
     raise ModelError(
-        "an inequality between variables leaves the sign of the other side open; write that side as g >= 0"
+        "an inequality between variables does not determine the sign of the other side; write that side as g >= 0"
     )
 
 
 def difference(large: Any, small: Any) -> Parts:
-    """large - small."""
+    """Return large - small."""
     return (large, 1.0), (small, -1.0)
 
 
 def slack(small: Any, large: Any) -> Parts:
-    """large - small, or any positive number where an infinite limit can never bind."""
-    for limit, endless in ((large, math.inf), (small, -math.inf)):
+    """Return the slack of small <= large: large - small, or 1 if an infinite limit makes the inequality always hold."""
+    for limit, infinity in ((large, math.inf), (small, -math.inf)):
         if is_number(limit):
-            if limit == endless:
+            if limit == infinity:
                 return ((1.0, 1.0),)
-        elif is_datum(limit) and _present_value(limit) == endless:
-            return ((Expr_ifExpression((EqualityExpression((limit, endless)), 1.0, large - small)), 1.0),)
+        elif is_datum(limit) and _current_value(limit) == infinity:
+            return ((Expr_ifExpression((EqualityExpression((limit, infinity)), 1.0, large - small)), 1.0),)
     return difference(large, small)
 
 
-def _present_value(datum: Any) -> Any:
-    """None if it has none: that is reported later, by name."""
+def _current_value(datum: Any) -> Any:
+    """Return the datum's value, or None if it has none. A missing value is reported later, with the datum's name."""
     try:
         return datum(exception=False)
     except (ArithmeticError, TypeError, ValueError):
@@ -124,6 +132,6 @@ def _present_value(datum: Any) -> Any:
 
 
 def slacks(side: Side) -> list[Parts]:
-    """The slack of each inequality in a side."""
+    """Return the slack of each inequality in a side."""
     arguments = side.arguments if side.form in (INEQUALITY, RANGE) else ()
     return [slack(small, large) for small, large in zip(arguments, arguments[1:], strict=False)]

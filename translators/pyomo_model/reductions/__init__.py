@@ -1,1 +1,1 @@
-"""The reformulations that lead from the conditions as they were read to a square system, each with its inverse."""
+"""The reformulations that turn a model's conditions into a square system, each with its inverse."""

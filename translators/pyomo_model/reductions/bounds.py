@@ -1,4 +1,4 @@
-"""The bounds of unknowns: a variable's own, tightened by the limits of its pair."""
+"""Compute the bounds of the unknowns: each variable's own bounds, tightened by the limits of its pair."""
 
 import math
 from collections.abc import Sequence
@@ -16,17 +16,17 @@ from nsmodel.translators.pyomo_model.system import Pair
 
 
 def bounded_like(unknown: Any) -> Any:
-    """The variable whose own bounds an unknown has."""
+    """Return the variable that supplies an unknown's bounds. That is the unknown itself, except for some slacks."""
     return unknown.bounded_like if unknown.__class__ is Slack else unknown
 
 
 class Bounds:
-    """Prepared once, and read at each solve. `places` says which of the unknowns belongs to each pair."""
+    """Reads the unknowns' current bounds at each solve. `places` gives the index of each pair's unknown."""
 
     def __init__(self, unknowns: Sequence[Any], pairs: Sequence[Pair], places: Indices) -> None:
         self._variables = list(map(bounded_like, unknowns))
         self._pairs, self._places = pairs, places
-        # The lower limits and then the upper ones. Numbers go in at once, and expressions are evaluated by `read`.
+        # The lower limits come before the upper ones. Numbers are stored here, and expressions are evaluated by `read`.
         limits = [pair.lower for pair in pairs] + [pair.upper for pair in pairs]
         self._mutable = [
             index for index, limit in enumerate(limits) if limit.__class__ is not float and not is_number(limit)
@@ -39,7 +39,7 @@ class Bounds:
         self._limits = np.array(limits, dtype=float)
 
     def read(self) -> tuple[Vector, Vector]:
-        """The lower and the upper bounds, from the numbers that the model holds now."""
+        """Return the lower and the upper bounds, from the model's current numbers."""
         limits = self._limits.copy()
         limits[self._mutable] = self.mutable_limits.evaluate(np.empty(0), readings.data(self.mutable_limits.data))
         lowest, highest = limits.reshape(2, -1)

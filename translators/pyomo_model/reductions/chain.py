@@ -1,4 +1,4 @@
-"""What a reduction is, and how several are chained. The idea is that of cvxpy's `Reduction`."""
+"""The interface of a reduction, and a chain of reductions. The design follows cvxpy's `Reduction`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,40 +7,40 @@ from typing import Any, NamedTuple, TypeAlias
 from nsmodel.core.arrays import Vector
 from nsmodel.translators.pyomo_model.system import System
 
-Margins: TypeAlias = list[tuple[Any, float]]
+SuffixValues: TypeAlias = list[tuple[Any, float]]
 """Components, each with a number for one of Pyomo's suffixes."""
 
 
 class Solution(NamedTuple):
-    """A point, in the terms of one of the systems along the chain."""
+    """A point, in terms of one of the systems along the chain."""
 
     variables: list[Any]
     levels: Vector
     rows: Vector
     """The value of each pair's row, in that system's order."""
-    # Functions, because they take time and most models do not ask for them.
-    duals: Callable[[], Margins] = list
-    reduced_costs: Callable[[], Margins] = list
+    # These are computed on demand, because they take time and most models do not ask for them.
+    duals: Callable[[], SuffixValues] = list
+    reduced_costs: Callable[[], SuffixValues] = list
 
 
 class Reduction(ABC):
-    """Rewrites one system as an equivalent one that is nearer to the canonical form, and remembers the way back."""
+    """Rewrites a system as an equivalent one that is closer to the canonical form, and maps solutions back."""
 
     @abstractmethod
     def apply(self, system: System) -> System:
-        """The rewritten system. This is called once."""
+        """Return the rewritten system. This is called only once for each instance."""
 
     @abstractmethod
     def invert(self, solution: Solution) -> Solution:
-        """From a solution of the rewritten system, one of the system that `apply` was given."""
+        """Convert a solution of the rewritten system to a solution of the system that was passed to `apply`."""
 
     def still_applies(self) -> bool:
-        """Whether the rewriting is right for the numbers that the model holds now."""
+        """Return whether the rewriting is still valid for the model's current numbers."""
         return True
 
 
 class Chain(Reduction):
-    """Reductions one after another. Their inverses run in the opposite order."""
+    """A sequence of reductions. Their inverses run in reverse order."""
 
     def __init__(self, *reductions: Reduction) -> None:
         self._reductions = reductions

@@ -1,4 +1,4 @@
-"""Match the equations with the variables that no pair has, so that row i belongs to unknown i."""
+"""Match the equations with the unpaired variables, so that row i belongs to unknown i."""
 
 import numpy as np
 
@@ -11,17 +11,17 @@ from nsmodel.translators.pyomo_model.reductions.slacks import Slack
 from nsmodel.translators.pyomo_model.reductions.squaring import squared
 from nsmodel.translators.pyomo_model.system import System
 
-NO_WISH = -1
+NO_PREFERENCE = -1
 
 
 class MatchEquations(Reduction):
     """Makes the system square, and numbers its unknowns: the paired variables, the unpaired ones, then the slacks.
 
     Attributes:
-        recording: The tape of the square system, until it has been assembled.
-        columns: The number of each of the tape's unknowns.
-        places: For each of the tape's rows, the number of the unknown that it belongs to.
-        kept: For each pair, whether it is in the square system. A doubtful or redundant one may not be.
+        recording: The tape of the square system, which is deleted once the graph has been built.
+        columns: The final index of each of the tape's unknowns.
+        places: For each of the tape's rows, the final index of the unknown that it belongs to.
+        kept: For each pair, whether it is in the square system. An optional or redundant pair may be left out.
         empty_equations: The owners of the equations without a free variable, which are only checked.
     """
 
@@ -38,7 +38,7 @@ class MatchEquations(Reduction):
         return square
 
     def invert(self, solution: Solution) -> Solution:
-        """Here the solution's rows are all of F, in the order of the unknowns."""
+        """Select the pairs' rows from `solution.rows`, which here holds all of F in the order of the unknowns."""
         rows = np.full(self.kept.size, np.nan)
         rows[self.kept] = solution.rows[self.places[: np.count_nonzero(self.kept)]]
         return solution._replace(rows=rows)
@@ -48,31 +48,35 @@ class MatchEquations(Reduction):
 
 
 def _unknown_of_each_row(recording: Recording) -> Indices:
-    """In the tape's numbering. A pair has its own variable, and the other rows share out the unpaired ones."""
+    """Return the unknown that each row belongs to, in the tape's numbering.
+
+    A pair's row belongs to the pair's variable. The other rows are matched with the unpaired variables.
+    """
     system, size = recording.system, len(recording.tape.unknowns)
     paired = len(system.pairs)
     if paired == size:
         return np.arange(size)
     position = {id(variable): index for index, variable in enumerate(recording.unpaired)}
     partners = [equation.partner for equation in system.equations] + recording.pinned
-    wishes = np.array([position.get(id(partner), NO_WISH) for partner in partners])
-    # Reversed, so that a pinned variable's own row wins over an equation's wish for it.
-    columns = _matched(recording, np.arange(paired, size)[::-1], wishes[::-1])[::-1]
+    preferences = np.array([position.get(id(partner), NO_PREFERENCE) for partner in partners])
+    # The order is reversed so that a pinned variable goes to its own row, and not to an equation that prefers it.
+    columns = _matched(recording, np.arange(paired, size)[::-1], preferences[::-1])[::-1]
     return np.r_[np.arange(paired), paired + columns]
 
 
-def _matched(recording: Recording, rows: Indices, wishes: Indices) -> Indices:
-    """An unpaired variable for each of these rows: the one that it wishes for if that is free, else one that it holds.
+def _matched(recording: Recording, rows: Indices, preferences: Indices) -> Indices:
+    """Return an unpaired variable for each row: its preferred one if available, or else one that the row contains.
 
-    An equation must be zero whichever variable it has, so this only serves a full diagonal and clear names.
+    An equation must be zero whichever variable it is matched with. The matching only serves to give the Jacobian a
+    nonzero diagonal, and to make messages clear.
     """
-    size, paired = wishes.size, len(recording.system.pairs)
+    size, paired = preferences.size, len(recording.system.pairs)
     columns = np.full(size, -1)
-    wished, first = np.unique(wishes, return_index=True)
-    columns[first[wished != NO_WISH]] = wished[wished != NO_WISH]
-    open_rows, open_columns = np.flatnonzero(columns < 0), np.setdiff1d(np.arange(size), columns)
-    if open_rows.size > 1:
-        found = match(recording.pattern()[rows[open_rows]][:, paired + open_columns])
-        columns[open_rows[found >= 0]] = open_columns[found[found >= 0]]
-    columns[columns < 0] = np.setdiff1d(open_columns, columns)
+    preferred, first = np.unique(preferences, return_index=True)
+    columns[first[preferred != NO_PREFERENCE]] = preferred[preferred != NO_PREFERENCE]
+    unmatched_rows, unmatched_columns = np.flatnonzero(columns < 0), np.setdiff1d(np.arange(size), columns)
+    if unmatched_rows.size > 1:
+        found = match(recording.pattern()[rows[unmatched_rows]][:, paired + unmatched_columns])
+        columns[unmatched_rows[found >= 0]] = unmatched_columns[found[found >= 0]]
+    columns[columns < 0] = np.setdiff1d(unmatched_columns, columns)
     return columns

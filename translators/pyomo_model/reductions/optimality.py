@@ -6,16 +6,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from nsmodel.core.arrays import Vector
 from nsmodel.core.errors import ModelError, UnsupportedError, listing
 from nsmodel.modelling.pyomo_internals import LooseVariable
+from nsmodel.translators.codegen.errors import located
 from nsmodel.translators.codegen.gradient import Differentiator, Gradient, Seed
 from nsmodel.translators.pyomo_model import readings
-from nsmodel.translators.pyomo_model.read.conditions import add_constraints, located
+from nsmodel.translators.pyomo_model.read.conditions import add_constraints
 from nsmodel.translators.pyomo_model.read.sides import EXPRESSION, difference, is_number, read_side, slack
-from nsmodel.translators.pyomo_model.reductions.chain import Margins, Reduction, Solution
+from nsmodel.translators.pyomo_model.reductions.chain import Reduction, Solution, SuffixValues
 from nsmodel.translators.pyomo_model.reductions.pairing import owned_twice
 from nsmodel.translators.pyomo_model.rows import Rows
 from nsmodel.translators.pyomo_model.system import (
@@ -40,21 +39,21 @@ class DeriveConditions(Reduction):
         ∇f(x) - c'(x)ᵀ λ   complementary to the bounds of x
         c(x)               complementary to λ >= 0, or zero with λ free for an equation
 
-    A variational inequality has its F in place of ∇f. The inverse reads Pyomo's duals off λ, and its reduced costs off
-    the first rows: each is the change in the objective for a unit more of a bound.
+    A variational inequality has its F in place of ∇f. The inverse computes Pyomo's duals from λ, and the reduced costs
+    from the stationarity rows. Each is the derivative of the optimal objective with respect to a bound.
     """
 
     def apply(self, system: System) -> System:
         self._duals: list[_Dual] = []
-        self._margin_signs: list[int] = []
-        self._fixed_margins: list[_FixedMargin] = []
+        self._reduced_cost_signs: list[int] = []
+        self._fixed_reduced_costs: list[_FixedReducedCost] = []
         self.named: list[tuple[Any, Any]] = []
         if system.declarations is None:
             return system
         derivation = _Derivation(system.declarations)
         derived = derivation.system
-        self._duals, self._fixed_margins = derivation.duals, derivation.fixed_margins
-        self._margin_signs, self.named = derived.margin_signs, derivation.named
+        self._duals, self._fixed_reduced_costs = derivation.duals, derivation.fixed_reduced_costs
+        self._reduced_cost_signs, self.named = derived.margin_signs, derivation.named
         reduced = replace(
             system,
             declarations=None,
@@ -76,11 +75,11 @@ class DeriveConditions(Reduction):
         )
 
     def still_applies(self) -> bool:
-        # A derivative holds the bodies of named expressions, and so would miss a new one.
+        # A derivative is built from the body of a named expression, so it is out of date if that body is replaced.
         return all(named.expr is body for named, body in self.named)
 
-    def _read_duals(self, solution: Solution) -> Margins:
-        """A constraint that agents share has the dual of the first who lists it."""
+    def _read_duals(self, solution: Solution) -> SuffixValues:
+        """Return the constraints' duals. A constraint that several agents list gets the dual of the first of them."""
         levels = _levels(solution, [dual.multiplier for dual in self._duals]).tolist()
         totals: dict[int, tuple[Any, float]] = {}
         for (constraint, _, sign), level in zip(self._duals, levels, strict=True):
@@ -88,12 +87,12 @@ class DeriveConditions(Reduction):
             totals[id(constraint)] = constraint, totals.get(id(constraint), (None, 0.0))[1] + sign * level
         return list(totals.values())
 
-    def _read_reduced_costs(self, solution: Solution) -> Margins:
-        count = len(self._margin_signs)
-        free = solution.rows[:count] * self._margin_signs
-        rows = Rows((margin.variable, margin.row) for margin in self._fixed_margins)
+    def _read_reduced_costs(self, solution: Solution) -> SuffixValues:
+        count = len(self._reduced_cost_signs)
+        free = solution.rows[:count] * self._reduced_cost_signs
+        rows = Rows((cost.variable, cost.row) for cost in self._fixed_reduced_costs)
         fixed = rows.evaluate(_levels(solution, rows.variables), readings.data(rows.data))
-        fixed *= [margin.sign for margin in self._fixed_margins]
+        fixed *= [cost.sign for cost in self._fixed_reduced_costs]
         return [
             *zip(solution.variables[:count], free.tolist(), strict=True),
             *zip(rows.owners, fixed.tolist(), strict=True),
@@ -101,9 +100,8 @@ class DeriveConditions(Reduction):
 
 
 def _levels(solution: Solution, variables: list[Any]) -> Vector:
-    """A fixed variable has its own value, and a multiplier that was never needed is zero."""
-    level_of = dict(zip(map(id, solution.variables), solution.levels.tolist(), strict=True)) if variables else {}
-    return np.array([level_of.get(id(variable), variable.value or 0.0) for variable in variables])
+    column_of = {id(variable): column for column, variable in enumerate(solution.variables)} if variables else {}
+    return readings.levels_at(variables, column_of, solution.levels)
 
 
 class Multiplier(LooseVariable):
@@ -118,7 +116,7 @@ class Multiplier(LooseVariable):
 
 
 class Stationarity(NamedTuple):
-    """Names the first-order condition of one variable."""
+    """The owner of one variable's first-order condition, which gives that row its name."""
 
     owner: Any
     variable: Any
@@ -128,7 +126,7 @@ class Stationarity(NamedTuple):
         return f"d({self.owner.name})/d({self.variable.name})"
 
 
-class _Limit(NamedTuple):
+class _ConstraintSide(NamedTuple):
     """One side of a constraint, as `row` >= 0 or `row` = 0, with its multiplier."""
 
     constraint: Any
@@ -136,19 +134,19 @@ class _Limit(NamedTuple):
     is_equation: bool
     multiplier: Any
     dual_sign: float
-    """Turns the multiplier into d(objective)/d(right-hand side) of a minimisation."""
+    """The sign that turns the multiplier into d(objective)/d(right-hand side) of a minimisation."""
 
 
 class _Dual(NamedTuple):
-    """`sign` times the multiplier adds to the constraint's dual."""
+    """A contribution of `sign` times the multiplier to the constraint's dual."""
 
     constraint: Any
     multiplier: Any
     sign: float
 
 
-class _FixedMargin(NamedTuple):
-    """`sign` times the row that a fixed variable would have is its reduced cost."""
+class _FixedReducedCost(NamedTuple):
+    """The reduced cost of a fixed variable: `sign` times the stationarity row that it would have if it were free."""
 
     variable: Any
     row: Parts
@@ -161,13 +159,13 @@ class _Derivation:
     def __init__(self, declarations: Declarations) -> None:
         self.system = System()
         self.duals: list[_Dual] = []
-        self.fixed_margins: list[_FixedMargin] = []
+        self.fixed_reduced_costs: list[_FixedReducedCost] = []
         self.claimed: set[int] = set()
-        """The ids of the constraints that are dealt with here."""
+        """The ids of the constraints that belong to an optimiser or to the variational inequality."""
         self._differentiator = Differentiator()
-        self._limits: dict[tuple[int, int], list[_Limit]] = {}
-        self._binding: set[int] = set()
-        """The ids of the limits that hold a free variable of someone who is subject to them."""
+        self._sides: dict[tuple[int, int], list[_ConstraintSide]] = {}
+        self._controlled: set[int] = set()
+        """The ids of the sides that contain a free decision variable of an optimiser that is subject to them."""
         if declarations.objectives:
             self._program(declarations.objectives, declarations.constraints)
         active = set(map(id, declarations.constraints))
@@ -176,10 +174,10 @@ class _Derivation:
         if declarations.inequalities:
             free = [constraint for constraint in declarations.constraints if id(constraint) not in self.claimed]
             self._variational_inequality(declarations.inequalities, free)
-        for limits in self._limits.values():
-            for limit in limits:
-                if id(limit.constraint) in self.claimed:
-                    self._add_limit(limit)
+        for sides in self._sides.values():
+            for side in sides:
+                if id(side.constraint) in self.claimed:
+                    self._add_side(side)
         self.named = self._differentiator.named
 
     def _program(self, objectives: list[Any], constraints: list[Any]) -> None:
@@ -189,18 +187,16 @@ class _Derivation:
         (objective,) = objectives
         if objective.expr is None:
             raise ModelError(f"Objective {objective.name} has no expression.")
-        limits = [limit for constraint in constraints for limit in self._limits_of(constraint, None, 1)]
-        self._optimise(objective, int(objective.sense), objective.expr, None, limits, ())
+        sides = [side for constraint in constraints for side in self._sides_of(constraint, None, 1)]
+        self._optimise(objective, int(objective.sense), objective.expr, None, sides, ())
 
     def _agent(self, agent: Any, active: set[int]) -> None:
         sense, objective, variables, subject_to, taking = agent.declared
         listed = {id(entry.constraint): entry for entry in subject_to if id(entry.constraint) in active}
-        limits = [
-            limit
-            for entry in listed.values()
-            for limit in self._limits_of(entry.constraint, entry.multiplier, int(sense))
+        sides = [
+            side for entry in listed.values() for side in self._sides_of(entry.constraint, entry.multiplier, int(sense))
         ]
-        self._optimise(agent, int(sense), objective, variables, limits, taking)
+        self._optimise(agent, int(sense), objective, variables, sides, taking)
 
     def _optimise(
         self,
@@ -208,63 +204,63 @@ class _Derivation:
         sense: int,
         objective: Any,
         variables: Sequence[Any] | None,
-        limits: list[_Limit],
+        sides: list[_ConstraintSide],
         taking: Sequence[Any],
     ) -> None:
-        """Add one optimiser's conditions. With `variables` None, it chooses every variable that it meets."""
+        """Add one optimiser's conditions. If `variables` is None, it chooses every variable in its problem."""
         _check_numeric(owner, objective)
-        gradient, binding = self._gradient(owner, [Seed(objective, sense)], variables, limits, taking)
-        first_listed = [limit for limit in limits if id(limit.constraint) not in self.claimed]
-        self.claimed.update(id(limit.constraint) for limit in limits)
+        gradient, controlled = self._gradient(owner, [Seed(objective, sense)], variables, sides, taking)
+        first_listed = [side for side in sides if id(side.constraint) not in self.claimed]
+        self.claimed.update(id(side.constraint) for side in sides)
         chosen = gradient.variables if variables is None else _distinct(variables)
         for variable in chosen:
-            self._own(
-                owner, Stationarity(owner, variable), variable, tuple(gradient.parts.get(id(variable), ())), sense
-            )
-        self.duals += [_Dual(limit.constraint, limit.multiplier, sense * limit.dual_sign) for limit in first_listed]
+            row = tuple(gradient.parts.get(id(variable), ()))
+            self._add_stationarity(owner, Stationarity(owner, variable), variable, row, sense)
+        self.duals += [_Dual(side.constraint, side.multiplier, sense * side.dual_sign) for side in first_listed]
         free = [variable for variable in chosen if not variable.fixed]
-        multipliers = [limit.multiplier for limit in binding]
+        multipliers = [side.multiplier for side in controlled]
         self.system.optimisers.append(Optimiser(owner, sense, objective, free, multipliers, _distinct(taking)))
 
     def _variational_inequality(self, members: list[Any], constraints: list[Any]) -> None:
-        limits = [limit for constraint in constraints for limit in self._limits_of(constraint, None, 1)]
+        sides = [side for constraint in constraints for side in self._sides_of(constraint, None, 1)]
         variables = [member.declared[1] for member in members]
-        gradient, binding = self._gradient(members[0], [], variables, limits, ())
-        self.claimed.update(id(limit.constraint) for limit in binding)
+        gradient, controlled = self._gradient(members[0], [], variables, sides, ())
+        self.claimed.update(id(side.constraint) for side in controlled)
         for member in members:
             function, variable = member.declared
             _check_numeric(member, function)
-            self._own(member, member, variable, ((function, 1.0), *gradient.parts.get(id(variable), ())), 1)
-        self.duals += [_Dual(limit.constraint, limit.multiplier, limit.dual_sign) for limit in binding]
+            row = ((function, 1.0), *gradient.parts.get(id(variable), ()))
+            self._add_stationarity(member, member, variable, row, 1)
+        self.duals += [_Dual(side.constraint, side.multiplier, side.dual_sign) for side in controlled]
 
     def _gradient(
         self,
         owner: Any,
         seeds: list[Seed],
         variables: Sequence[Any] | None,
-        limits: list[_Limit],
+        sides: list[_ConstraintSide],
         taking: Iterable[Any],
-    ) -> tuple[Gradient, list[_Limit]]:
-        """The gradient of the Lagrangian, and the limits that hold a free variable of the owner's."""
+    ) -> tuple[Gradient, list[_ConstraintSide]]:
+        """Return the gradient of the Lagrangian, and the sides that contain one of the owner's free variables."""
         places = []
-        for limit in limits:
-            places.append(slice(len(seeds), len(seeds) + len(limit.row)))
-            seeds += [Seed(part, -weight, limit.multiplier) for part, weight in limit.row]
+        for side in sides:
+            places.append(slice(len(seeds), len(seeds) + len(side.row)))
+            seeds += [Seed(part, -weight, side.multiplier) for part, weight in side.row]
         wanted = None if variables is None else {id(variable): variable for variable in variables}
         try:
             gradient = self._differentiator.gradient(seeds, wanted, taking)
         except ModelError as error:
             raise located(error, owner) from None
-        binding = [limit for limit, place in zip(limits, places, strict=True) if any(gradient.varies[place])]
-        self._binding.update(map(id, binding))
-        return gradient, binding
+        controlled = [side for side, place in zip(sides, places, strict=True) if any(gradient.varies[place])]
+        self._controlled.update(map(id, controlled))
+        return gradient, controlled
 
-    def _own(self, owner: Any, label: Any, variable: Any, row: Parts, sense: int) -> None:
-        """Pair a chosen variable with its first-order condition, which messages call `label`."""
+    def _add_stationarity(self, owner: Any, label: Any, variable: Any, row: Parts, sense: int) -> None:
+        """Pair a decision variable with its first-order condition. `label` gives that row its name in messages."""
         self._claim(owner, variable)
         if variable.fixed:
             self.system.dropped.append(Pair(label, row, PLAIN, variable))
-            self.fixed_margins.append(_FixedMargin(variable, row, sense))
+            self.fixed_reduced_costs.append(_FixedReducedCost(variable, row, sense))
         else:
             self.system.pairs.append(Pair(label, row, PLAIN, variable))
             self.system.margin_signs.append(sense)
@@ -274,26 +270,29 @@ class _Derivation:
             raise owned_twice(variable, self.system.owner_of[id(variable)], owner)
         self.system.owner_of[id(variable)] = owner
 
-    def _limits_of(self, constraint: Any, price: Any, sense: int) -> list[_Limit]:
-        """Agents who list a constraint with the same price, or with none, share its multiplier."""
+    def _sides_of(self, constraint: Any, price: Any, sense: int) -> list[_ConstraintSide]:
+        """Return the sides of a constraint, each with its multiplier.
+
+        Agents that list a constraint with the same price variable, or without one, share its multipliers.
+        """
         key = id(constraint), id(price)
-        if key not in self._limits:
+        if key not in self._sides:
             try:
-                self._limits[key] = _read_limits(constraint, price, sense)
+                self._sides[key] = _read_sides(constraint, price, sense)
             except ValueError as error:
                 raise ModelError(f"In {constraint.name}: {error}.") from None
-        if price is not None and any(limit.is_equation and limit.dual_sign != sense for limit in self._limits[key]):
+        if price is not None and any(side.is_equation and side.dual_sign != sense for side in self._sides[key]):
             raise ModelError(
                 f"{price.name} prices the equation {constraint.name} for both a minimiser and a maximiser, so its"
                 " sign is ambiguous. Write both with one sense, or the constraint as an inequality."
             )
-        return self._limits[key]
+        return self._sides[key]
 
-    def _add_limit(self, limit: _Limit) -> None:
-        constraint, row, is_equation, multiplier, _ = limit
-        is_the_users = not isinstance(multiplier, Multiplier)
-        if not is_the_users and id(limit) not in self._binding:
-            # Nobody can move this row, so nothing would determine its multiplier.
+    def _add_side(self, side: _ConstraintSide) -> None:
+        constraint, row, is_equation, multiplier, _ = side
+        is_user_variable = not isinstance(multiplier, Multiplier)
+        if not is_user_variable and id(side) not in self._controlled:
+            # No optimiser's free variables appear in this row, so nothing would determine its multiplier.
             self.system.requirements += (
                 required_zero(constraint, row) if is_equation else [Requirement(constraint, row)]
             )
@@ -301,8 +300,8 @@ class _Derivation:
         self._claim(constraint, multiplier)
         if multiplier.fixed:
             self.system.dropped.append(Pair(constraint, row, PLAIN, multiplier))
-        elif is_equation and is_the_users:
-            # The user's variable may have bounds, at which a pair would let the equation go.
+        elif is_equation and is_user_variable:
+            # The user's variable may have bounds, and at a bound a pair would allow the row to be nonzero.
             self.system.equations.append(Equation(constraint, row, multiplier))
         elif is_equation:
             self.system.pairs.append(Pair(constraint, row, PLAIN, multiplier))
@@ -322,29 +321,30 @@ def _check_numeric(owner: Any, expression: Any) -> None:
         raise located(error, owner) from None
 
 
-def _read_limits(constraint: Any, price: Any, sense: int) -> list[_Limit]:
-    """The finite sides of a constraint. `price` is the user's multiplier, or None."""
+def _read_sides(constraint: Any, price: Any, sense: int) -> list[_ConstraintSide]:
+    """Return the finite sides of a constraint. `price` is the user's variable for its multiplier, or None."""
     lower, body, upper = constraint.to_bounded_expression()
     if body is None:
         raise ModelError("the constraint has no expression")
     if constraint.equality:
-        # A price is d(objective)/d(right-hand side) to the agent, who may maximise.
+        # A price is d(objective)/d(right-hand side) for the agent's own objective, so the sign depends on its sense.
         row = difference(body, lower) if sense > 0 else difference(lower, body)
-        return [_Limit(constraint, row, True, Multiplier(constraint, "multiplier") if price is None else price, sense)]
+        multiplier = Multiplier(constraint, "multiplier") if price is None else price
+        return [_ConstraintSide(constraint, row, True, multiplier, sense)]
     ends = [
-        (side, slack(bound, body) if sign > 0 else slack(body, bound), sign)
-        for side, bound, sign in (("lower", lower, 1.0), ("upper", upper, -1.0))
+        (label, slack(bound, body) if sign > 0 else slack(body, bound), sign)
+        for label, bound, sign in (("lower", lower, 1.0), ("upper", upper, -1.0))
         if bound is not None and not (is_number(bound) and bound == -sign * math.inf)
     ]
     if len(ends) == 2 and price is not None:
-        raise ModelError(f"a two-sided constraint has two multipliers, so {price.name} cannot price it; split it")
+        raise ModelError(f"a two-sided constraint has two multipliers, so {price.name} cannot be its price; split it")
     return [
-        _Limit(
+        _ConstraintSide(
             constraint,
             row,
             False,
-            Multiplier(constraint, side if len(ends) == 2 else "multiplier") if price is None else price,
+            Multiplier(constraint, label if len(ends) == 2 else "multiplier") if price is None else price,
             sign,
         )
-        for side, row, sign in ends
+        for label, row, sign in ends
     ]

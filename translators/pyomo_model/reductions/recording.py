@@ -1,4 +1,4 @@
-"""Record a system's rows on a tape. Only that tells which variables they hold, and so whether the system is square."""
+"""Record a system's rows on a tape. This finds their variables, and so shows whether the system is square."""
 
 from typing import Any
 
@@ -13,7 +13,11 @@ from nsmodel.translators.pyomo_model.system import System
 
 
 class Recording:
-    """The tape's rows are the pairs and then the equations. Its unknowns are the pairs' and then the unpaired ones."""
+    """The tape of a system.
+
+    Its rows are the pairs, followed by the equations. Its unknowns are the pairs' variables, followed by the unpaired
+    variables.
+    """
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -32,34 +36,38 @@ class Recording:
 
     @property
     def excess(self) -> int:
-        """How many more rows there are than unknowns."""
+        """The number of rows minus the number of unknowns."""
         return len(self.tape.row_nodes) - len(self.tape.unknowns)
 
     @property
     def unpaired(self) -> list[Any]:
-        """The unknowns that no pair has."""
+        """The unknowns that belong to no pair."""
         return self.tape.unknowns[len(self.system.pairs) :]
 
     def pin(self, variables: list[Any]) -> None:
-        """Give each of these unpaired variables, whose bounds are equal, a last row that always holds."""
+        """Append a row of zero for each of these unpaired variables, whose equal bounds already determine them."""
         self.pinned = variables
         for variable in variables:
             self._walker.row(variable, ())
 
     def constant_equations(self) -> list[int]:
-        """The equations in which every variable is fixed, by their places in the system."""
+        """Return the indices in `system.equations` of the equations in which every variable is fixed."""
         sums, read = self.tape.edges()
         varying = reach(read, sums, self.tape.size, np.array(self.tape.unknown_nodes, dtype=np.intp))
         return np.flatnonzero(~np.isin(self.tape.row_nodes[len(self.system.pairs) :], varying)).tolist()
 
     def pattern(self) -> Matrix:
-        """What each row reads: rows and then intermediate values down, unknowns and then intermediate values across."""
+        """Return the sparsity pattern of the rows.
+
+        Each intermediate value has an extra row and an extra column, which follow those of the rows and the unknowns.
+        """
         tape = self.tape
-        down, across = tape.row_nodes + tape.intermediate_nodes, tape.unknown_nodes + tape.intermediate_nodes
+        row_nodes = tape.row_nodes + tape.intermediate_nodes
+        column_nodes = tape.unknown_nodes + tape.intermediate_nodes
         row, column = np.full((2, tape.size), -1)
-        row[down], column[across] = np.arange(len(down)), np.arange(len(across))
+        row[row_nodes], column[column_nodes] = np.arange(len(row_nodes)), np.arange(len(column_nodes))
         itself = np.array(tape.intermediate_nodes, dtype=np.intp)
         sums, read = (np.r_[nodes, itself] for nodes in tape.edges())
         varying = column[read] >= 0
         coordinates = row[sums[varying]], column[read[varying]]
-        return sparse.csr_array((np.ones(coordinates[0].size), coordinates), shape=(len(down), len(across)))
+        return sparse.csr_array((np.ones(coordinates[0].size), coordinates), shape=(len(row_nodes), len(column_nodes)))

@@ -14,22 +14,22 @@ from nsmodel.translators.pyomo_model.system import AT_UPPER, BY_BOUNDS, NONNEGAT
 class OrientSigns(Reduction):
     """Turns each row into F, which is nonnegative at a lower bound and nonpositive at an upper one.
 
-    An inequality was read as its slack, which is never negative. So one that goes with an upper bound changes sign.
+    An inequality is stored as its slack, which is nonnegative. So it is negated if it is paired with an upper bound.
 
     Attributes:
         senses: How each pair's row was written.
-        signs: What each was multiplied by.
+        signs: The factor, 1 or -1, by which each pair's row was multiplied.
     """
 
     def apply(self, system: System) -> System:
         pairs = list(system.pairs)
         self.senses = np.array([pair.sense for pair in pairs], dtype=np.intp)
-        # Only these need a look at the bounds: the other senses were settled by the side opposite them.
-        self._open = np.flatnonzero(np.isin(self.senses, (NONNEGATIVE, NONPOSITIVE, BY_BOUNDS)))
-        self._open_pairs = [pairs[index] for index in self._open.tolist()]
-        variables = [pair.variable for pair in self._open_pairs]
-        self._bounds = Bounds(variables, self._open_pairs, np.arange(len(variables)))
-        self.signs = self._present_signs()
+        # Only these senses depend on the variable's bounds. The others are determined by the pair's other side.
+        self._undecided = np.flatnonzero(np.isin(self.senses, (NONNEGATIVE, NONPOSITIVE, BY_BOUNDS)))
+        self._undecided_pairs = [pairs[index] for index in self._undecided.tolist()]
+        variables = [pair.variable for pair in self._undecided_pairs]
+        self._bounds = Bounds(variables, self._undecided_pairs, np.arange(len(variables)))
+        self.signs = self._current_signs()
         for index in np.flatnonzero(self.signs < 0).tolist():
             pairs[index] = pairs[index]._replace(row=negated(pairs[index].row))
         return replace(system, pairs=pairs)
@@ -38,20 +38,20 @@ class OrientSigns(Reduction):
         return solution._replace(rows=self.signs * solution.rows)
 
     def still_applies(self) -> bool:
-        return not self._open_pairs or np.array_equal(self._present_signs(), self.signs)
+        return not self._undecided_pairs or np.array_equal(self._current_signs(), self.signs)
 
-    def _present_signs(self) -> Vector:
+    def _current_signs(self) -> Vector:
         signs = np.where((self.senses == AT_UPPER) | (self.senses == NONPOSITIVE), -1.0, 1.0)
-        if not self._open_pairs:
+        if not self._undecided_pairs:
             return signs
-        senses, (lower, upper) = self.senses[self._open], self._bounds.read()
+        senses, (lower, upper) = self.senses[self._undecided], self._bounds.read()
         only_upper, only_lower = np.isinf(lower) & np.isfinite(upper), np.isfinite(lower) & np.isinf(upper)
-        is_unsuited = ((senses == NONNEGATIVE) & only_upper) | ((senses == NONPOSITIVE) & only_lower)
-        if unsuited := [self._open_pairs[index] for index in np.flatnonzero(is_unsuited)]:
-            pairs = listing(unsuited, lambda pair: f"{pair.owner.name} with {pair.variable.name}")
+        is_mismatched = ((senses == NONNEGATIVE) & only_upper) | ((senses == NONPOSITIVE) & only_lower)
+        if mismatched := [self._undecided_pairs[index] for index in np.flatnonzero(is_mismatched)]:
+            pairs = listing(mismatched, lambda pair: f"{pair.owner.name} with {pair.variable.name}")
             raise ModelError(
                 f"The direction of the inequality does not suit the variable's bounds in {pairs}: g >= 0 goes with a"
-                " lower bound, and g <= 0 with an upper bound. Turn it round, or write the bound as an inequality too."
+                " lower bound, and g <= 0 with an upper bound. Reverse it, or write the bound as an inequality too."
             )
-        signs[self._open[(senses == BY_BOUNDS) & only_upper]] = -1.0
+        signs[self._undecided[(senses == BY_BOUNDS) & only_upper]] = -1.0
         return signs

@@ -1,4 +1,4 @@
-"""Give an unknown of its own to each pair whose limits are on an expression."""
+"""Add a slack variable for each pair whose limits are on an expression."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""Bring a system to as many rows as unknowns, or say why that cannot be done."""
+"""Make a system square, with as many rows as unknowns, or explain why that is impossible."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ from nsmodel.translators.pyomo_model.system import Requirement, System, required
 
 
 class SurplusRows(StructureError):
-    """A system determines all its unknowns and has `count` rows too many, which may be redundant."""
+    """Raised for a system that determines all its unknowns but has `count` extra rows, which may be redundant."""
 
     def __init__(self, message: str, count: int) -> None:
         super().__init__(message)
@@ -25,32 +25,32 @@ class SurplusRows(StructureError):
 
 
 def squared(system: System) -> tuple[Recording, list[Any]]:
-    """A square recording of the system, and the owners of the empty equations that became requirements.
+    """Return a square recording of the system, and the owners of the empty equations that became requirements.
 
     Raises:
-        StructureError: If none of the readings in docs/modelling.md makes it square.
+        StructureError: If none of the adjustments in docs/modelling.md makes it square.
     """
     if system.redundant:
         system = _without_redundant(system)
     recording, empty = Recording(system), []
-    if recording.excess > 0 and system.doubtful:
-        trial = Recording(_without_doubtful(system, min(recording.excess, system.doubtful)))
+    if recording.excess > 0 and system.optional_count:
+        trial = Recording(_without_optional(system, min(recording.excess, system.optional_count)))
         if abs(trial.excess) < recording.excess:
             recording = trial
     if recording.excess > 0 and (constant := recording.constant_equations()):
         empty = [recording.system.equations[index].owner for index in constant]
-        recording = Recording(_only_checking(recording.system, constant))
+        recording = Recording(_with_equations_checked(recording.system, constant))
     if recording.excess < 0:
         unpaired = recording.unpaired
         lower, upper = readings.bounds(unpaired)
         recording.pin([unpaired[index] for index in np.flatnonzero(lower == upper)])
     if recording.excess:
-        raise _imbalance(recording)
+        raise _not_square_error(recording)
     return recording, empty
 
 
-def _only_checking(system: System, places: list[int]) -> System:
-    """The system with the equations at these places made requirements."""
+def _with_equations_checked(system: System, places: list[int]) -> System:
+    """Return the system with the equations at these indices turned into requirements."""
     chosen = set(places)
     checks = [check for index in places for check in required_zero(*system.equations[index][:2])]
     kept = [equation for index, equation in enumerate(system.equations) if index not in chosen]
@@ -58,7 +58,10 @@ def _only_checking(system: System, places: list[int]) -> System:
 
 
 def _without_redundant(system: System) -> System:
-    """The variable of a redundant pair becomes an unpaired one. Its row must be zero, and its limits must hold."""
+    """Return the system with its redundant rows turned into requirements.
+
+    The variable of a redundant pair becomes unpaired. The pair's row must then be zero, and its limits must hold.
+    """
     checks = []
     for pair in system.pairs:
         if id(pair.owner) in system.redundant:
@@ -66,35 +69,35 @@ def _without_redundant(system: System) -> System:
             checks += [*required_zero(pair.owner, pair.row), *(Requirement(pair.owner, end) for end in ends)]
     pairs = [pair for pair in system.pairs if id(pair.owner) not in system.redundant]
     places = [index for index, equation in enumerate(system.equations) if id(equation.owner) in system.redundant]
-    return _only_checking(replace(system, pairs=pairs, requirements=system.requirements + checks), places)
+    return _with_equations_checked(replace(system, pairs=pairs, requirements=system.requirements + checks), places)
 
 
-def _without_doubtful(system: System, count: int) -> System:
-    """Drop the first few of the doubtful pairs, and the equations of their slacks."""
-    first = len(system.pairs) - system.doubtful
+def _without_optional(system: System, count: int) -> System:
+    """Return the system without its first `count` optional pairs and the equations of their slacks."""
+    first = len(system.pairs) - system.optional_count
     owners = {id(pair.owner) for pair in system.pairs[first : first + count]}
     return replace(
         system,
         pairs=system.pairs[:first] + system.pairs[first + count :],
         equations=[equation for equation in system.equations if id(equation.owner) not in owners],
-        doubtful=system.doubtful - count,
+        optional_count=system.optional_count - count,
     )
 
 
-def _imbalance(recording: Recording) -> StructureError:
-    """The error for a system that is not square. It names the parts with too many rows and with too few."""
+def _not_square_error(recording: Recording) -> StructureError:
+    """Return the error for a system that is not square. It names the over- and under-determined parts."""
     system, tape = recording.system, recording.tape
-    if recording.excess < 0 and system.margin_signs and len(system.equations) == _slack_count(system):
+    if recording.excess < 0 and system.margin_signs and len(system.equations) == len(_slacks(system)):
         return StructureError(
             f"Nobody owns {listing(recording.unpaired, readings.name)}. Give each variable to an agent, a"
             " variational inequality or a pair, or fix it."
         )
     rows, unknowns, paired = len(tape.owners), len(tape.unknowns), np.arange(len(system.pairs))
     pattern = recording.pattern()
-    # A pair can always settle its own variable, at a bound, whether or not its row holds that variable.
+    # A pair can determine its variable by putting it on a bound, even if its row does not contain that variable.
     parts = decompose(pattern + sparse.coo_array((np.ones(paired.size), (paired, paired)), shape=pattern.shape))
 
-    # The pattern's further rows and columns are intermediate values, which have no names.
+    # The pattern's extra rows and columns are intermediate values, which have no names.
     def conditions(indices: Indices) -> str:
         return listing(list(dict.fromkeys(tape.owners[index].name for index in indices[indices < rows].tolist())))
 
@@ -115,15 +118,14 @@ def _imbalance(recording: Recording) -> StructureError:
     return StructureError(message) if under else SurplusRows(message, recording.excess)
 
 
-def _slack_count(system: System) -> int:
-    return sum(isinstance(pair.variable, Slack) for pair in system.pairs)
+def _slacks(system: System) -> list[Slack]:
+    return [pair.variable for pair in system.pairs if isinstance(pair.variable, Slack)]
 
 
 def _paired_twice(system: System) -> list[str]:
     owner_of = {id(pair.variable): pair.owner for pair in system.pairs}
-    slacks = [pair.variable for pair in system.pairs if isinstance(pair.variable, Slack)]
     return [
         f"{each.bounded_like.name} (in {owner_of[id(each.bounded_like)].name} and {each.owner.name})"
-        for each in slacks
+        for each in _slacks(system)
         if each.bounded_like is not each and id(each.bounded_like) in owner_of
     ]
