@@ -12,7 +12,7 @@ e(i).. x(i) + cost(i) =g= 3; model m /e.x/;
 
 
 def made(folder, text, host=None):
-    """The files that a script would save, by name."""
+    """Run a script, and return the files that it would save, by name."""
     invocation = Invocation(saves_files=True)
     gams.run([written(folder, text)], host or Host(), invocation)
     assert invocation.unsaved == []

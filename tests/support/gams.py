@@ -43,7 +43,7 @@ def run(folder, text, keeps_model=False):
 
 
 def data(folder, text, host=None):
-    """What a script leaves: scalars as numbers, sets as lists and parameters as dicts, by dotted labels."""
+    """Run a script and return its data: scalars as numbers, sets as lists, and parameters as dicts by dotted label."""
     session = Session([written(folder, text)], host or Host())
     session.run()
     symbols = session.symbols

@@ -1,11 +1,11 @@
-"""An interpreter for GAMS files; docs/gams.md says what it reads.
+"""An interpreter for GAMS files. docs/gams.md describes the language that it supports.
 
-`syntax` reads the whole file into statements, `run` carries them out, and at each solve `model` generates a Pyomo
-model for the host. All three keep their symbols in `data`, which also evaluates expressions. `exchange` adds the
-statements about files and programs, which act on the `workspace`.
+`syntax` parses the whole file into statements, `run` executes them, and at each solve `model` generates a Pyomo model
+for the host. All three keep their symbols in `data`, which also evaluates expressions. `exchange` adds the statements
+that read and write files or call programs, and they act on the `workspace`.
 
-As an attribute of this package, `run` is the function below. Import from the folder of that name with
-`from nsmodel.translators.gams.run.MODULE import NAME`.
+As an attribute of this package, `run` is the function below. Import from the folder of that name with `from
+nsmodel.translators.gams.run.MODULE import NAME`.
 """
 
 from collections.abc import Sequence
@@ -22,8 +22,8 @@ def run(paths: Sequence[Path], host: Host, invocation: Invocation | None = None)
     """Run GAMS files one after another, as one script.
 
     Args:
-        paths: The files.
-        host: Solves the models, and takes the output and the warnings.
+        paths: The files to run.
+        host: Solves the models, and receives the output and the warnings.
         invocation: The values of `%name%`, and where the script's files go.
 
     Raises:
@@ -36,6 +36,6 @@ def run(paths: Sequence[Path], host: Host, invocation: Invocation | None = None)
         if not session.interpreter.solver.count:
             session.solve_last_model()
     except (ScriptAborted, KeyboardInterrupt):
-        session.exchange.finish()  # What was reported before the stop often explains it.
+        session.exchange.finish()  # The reports written before the script stopped often explain why it did.
         raise
     session.exchange.finish()

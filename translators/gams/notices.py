@@ -1,4 +1,4 @@
-"""Warnings of a run, each given once."""
+"""The warnings of a run, each of which is issued only once."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,28 +8,32 @@ from nsmodel.translators.text import Position
 
 
 def place(at: Position) -> str:
+    """Return the file and line of a position, for a message."""
     return f"{at.source.path}, line {at.line}"
 
 
 class Notices:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
-        self._held: list[str] | None = None
-        self._given: set[object] = set()
+        self._buffer: list[str] | None = None
+        self._issued_topics: set[object] = set()
         self._skipped: dict[str, Position] = {}
 
     def warn(self, at: Position, message: str, topic: object = None) -> None:
-        """A topic is warned of once; without one, so is each message at each place."""
+        """Issue a warning, unless one on this topic has been issued. The default topic is the position and message."""
         topic = topic or (at, message)
-        if topic not in self._given:
-            self._given.add(topic)
-            give = self._warn if self._held is None else self._held.append
-            give(f"{place(at)}: {message}")
+        if topic not in self._issued_topics:
+            self._issued_topics.add(topic)
+            issue = self._warn if self._buffer is None else self._buffer.append
+            issue(f"{place(at)}: {message}")
 
     @contextmanager
-    def held(self) -> Iterator[None]:
-        """Keep warnings back until the end. After a `ReadError` they stay so, as the file may be read again."""
-        self._held = []
+    def buffered(self) -> Iterator[None]:
+        """Buffer warnings until the block ends.
+
+        After a `ReadError` they stay in the buffer, because the file may be parsed again and repeat them.
+        """
+        self._buffer = []
         try:
             yield
         except ScriptAborted:
@@ -38,18 +42,20 @@ class Notices:
         self.release()
 
     def release(self) -> None:
-        held, self._held = self._held or [], None
-        for message in held:
+        """Issue the buffered warnings, and stop buffering."""
+        buffered, self._buffer = self._buffer or [], None
+        for message in buffered:
             self._warn(message)
 
-    def doubt_stream(self, at: Position, where: str) -> None:
+    def warn_of_random_stream(self, at: Position, where: str) -> None:
         self.warn(at, f"Random numbers may not follow GAMS's stream {where}.", topic="random")
 
     def skip(self, at: Position, what: str) -> None:
+        """Record something that was not carried out, for the one warning that `report_skipped` issues."""
         self._skipped.setdefault(what, at)
 
     def report_skipped(self) -> None:
         if self._skipped:
             items = (f"{what} ({at.source.path.name}, line {at.line})" for what, at in self._skipped.items())
-            self._warn(f"Skipped, as no program is run and no other solver used: {', '.join(items)}.")
+            self._warn(f"Skipped, because external programs and other solvers are never run: {', '.join(items)}.")
             self._skipped.clear()

@@ -1,4 +1,4 @@
-"""One reading and running of a script."""
+"""One session: a script is parsed and then run."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,10 +19,10 @@ from .syntax.statements import Solve, Statement
 class Session:
     def __init__(self, paths: Sequence[Path], host: Host, invocation: Invocation | None = None) -> None:
         self._paths, self._host, self._invocation = paths, host, invocation or Invocation()
-        self._start()
+        self._reset()
 
-    def _start(self) -> None:
-        """Extensions are added here, to the tables of the preprocessor, the parser and the interpreter."""
+    def _reset(self) -> None:
+        """Create a fresh parser and interpreter, and let the extensions register their options and statements."""
         self.symbols, self.notices = Symbols(), Notices(self._host.warn)
         self.parser = Parser(self._paths, self.symbols, self.notices)
         self.interpreter = Interpreter(self.symbols, self._host, self.notices, self.parser.source.workspace)
@@ -30,35 +30,38 @@ class Session:
         Mpsge(self.parser, self.interpreter, self._host)
 
     def run(self) -> None:
-        """Read the whole script, and then run its statements."""
+        """Parse the whole script, and then run its statements."""
         try:
-            statements = self._read()
+            statements = self._parse()
             self.notices.report_skipped()
             self.exchange.warn_of_unused_arguments()
-            self.interpreter.goes_on_after_errors = self.parser.expressions.mentions_errors
+            self.interpreter.continues_after_errors = self.parser.expressions.uses_exec_error
             with suppress(Stopped):
                 for statement in statements:
                     self.interpreter.run(statement)
         except RecursionError:
             raise self.parser.start.error("The file is nested too deeply to be read.") from None
 
-    def _read(self) -> list[Statement]:
-        """As GAMS would. If that fails, a few slips whose meaning is plain are forgiven, each with a warning."""
+    def _parse(self) -> list[Statement]:
+        """Parse the script by GAMS's rules.
+
+        If that fails, parse it again in lenient mode, which accepts a few unambiguous mistakes with a warning each.
+        """
         try:
-            with self.notices.held():
+            with self.notices.buffered():
                 return self.parser.program()
         except ReadError as error:
             strict_notices = self.notices
-            if self.parser.source.could_forgive:
-                self._start()
-                self.parser.source.is_forgiving = True
-                with suppress(ReadError), self.notices.held():
+            if self.parser.source.has_lenient_alternative:
+                self._reset()
+                self.parser.source.is_lenient = True
+                with suppress(ReadError), self.notices.buffered():
                     return self.parser.program()
             strict_notices.release()
             raise error from None
 
     def solve_last_model(self) -> None:
-        """For a script in which no solve statement has run."""
+        """Solve the last declared model as an MCP. This is for a script in which no solve statement has run."""
         subsystems = self.interpreter.solver.subsystems
         models = [model for model in self.symbols.of_kind(Kind.MODEL) if model.members or model in subsystems]
         if not models and self.parser.source.workspace.has_results():

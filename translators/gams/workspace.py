@@ -1,4 +1,4 @@
-"""The files that a script sees: those on disk, which are only read, and those that it has made, in memory."""
+"""The files that a script sees: files on disk, which are only read, and files that it has made, kept in memory."""
 
 import os
 import posixpath
@@ -17,26 +17,26 @@ from .notices import Notices, place
 
 _ROOT = re.compile(r"(?:[A-Za-z]:)?/+|[A-Za-z]:")
 _NULL_DEVICES = ("nul", "/dev/null")
-_MOST_FOLDERS = 20
-"""Of a path on another computer, so many last folders are looked for here."""
-MOST_FILES = 100_000
+_MAX_TRAILING_PARTS = 20
+"""When a path from another computer does not exist here, at most this many of its trailing parts are tried."""
+MAX_FILES = 100_000
 
 
 @dataclass(eq=False)
 class File:
-    """A file whose bytes are worked out only if somebody reads or saves it."""
+    """A file whose content is computed only when it is read or saved."""
 
     name: str
     content: Callable[[], bytes]
     source: Any = None
-    """What its maker needs to add to it."""
-    faults: dict[str, str] = field(default_factory=dict)
-    """Of a GDX file: why a symbol is missing or an entry undefined, by `name` or `name(a,b)` in lower case."""
+    """The state that the file's writer needs in order to append to it, such as a text buffer."""
+    failures: dict[str, str] = field(default_factory=dict)
+    """For a GDX file, why a symbol is missing or an entry is undefined. Keys are `name` or `name(a,b)`, lower case."""
     was_read: bool = False
 
 
 class Workspace:
-    """Names count as on Windows: a backslash separates folders, and letter case makes no difference."""
+    """The files of one run. As on Windows, a backslash separates folders, and names are case-insensitive."""
 
     def __init__(self, folder: Path, notices: Notices) -> None:
         self._folder, self._notices = folder.absolute(), notices
@@ -46,25 +46,25 @@ class Workspace:
         self._skipped_programs: dict[str, Position] = {}
 
     def _relative(self, name: str) -> str:
-        """The path from the script's folder, if the name leads into that."""
+        """Return the normalised path, which is relative to the script's folder if it lies in that folder."""
         path, folder = posixpath.normpath(name.strip().replace("\\", "/")), posixpath.normpath(self._folder.as_posix())
-        full = path if _is_full(path) else posixpath.normpath(f"{folder}/{path}")
+        full = path if _is_absolute(path) else posixpath.normpath(f"{folder}/{path}")
         return full.removeprefix(f"{folder}/") if full.startswith(f"{folder}/") else path
 
     def _key(self, name: str) -> str:
         return self._relative(name).lower()
 
-    # Making
+    # Writing
 
     def make(self, file: File) -> None:
-        """Add a file, in place of any of its name."""
+        """Add a file, replacing any file of the same name."""
         if self._key(file.name) not in _NULL_DEVICES:
             self._made[self._key(file.name)] = file
-        if len(self._made) > MOST_FILES:
-            raise ReadError(f"The script makes more files than the limit of {MOST_FILES:,}.")
+        if len(self._made) > MAX_FILES:
+            raise ReadError(f"The script makes more files than the limit of {MAX_FILES:,}.")
 
     def fail(self, name: str, reason: str) -> None:
-        """Note that a file could not be made, so that an older one on disk is not taken for it."""
+        """Record that a file could not be made, so that an older version on disk is not read in its place."""
 
         def content() -> bytes:
             raise ReadError(f"{name} could not be made. {reason}")
@@ -72,7 +72,7 @@ class Workspace:
         self.make(File(name, content))
 
     def write_text(self, name: str, text: str, at: Position, appends: bool) -> None:
-        """Make a text file, or add to one."""
+        """Create a text file, or append to one."""
         old = self.find(name, at) if appends else None
         if old is not None and isinstance(old.source, bytearray):
             buffer = old.source
@@ -84,56 +84,60 @@ class Workspace:
             raise at.error(f"{name} grows past the limit of {limits.FILE_BYTES:,} bytes.")
 
     def remove(self, name: str) -> None:
-        """Hide a file from the script. One on disk stays there."""
+        """Hide a file from the script. A file on disk is not deleted."""
         self._made.pop(self._key(name), None)
         self._removed.add(self._key(name))
 
     def made_names(self) -> list[str]:
-        """The files made so far, by their paths from the script's folder."""
+        """Return the paths of the files made so far, relative to the script's folder."""
         return [self._relative(file.name) for file in self._made.values()]
 
     def has_results(self) -> bool:
-        """Whether the script has made a file other than for its own use."""
+        """Return whether the script has made a file that it did not read back itself."""
         return any(not file.was_read for file in self._made.values())
 
     def note_skipped(self, command: str, at: Position) -> None:
-        """Remember a program that was not run, as a file that is missed later may be its output."""
+        """Record a program that was not run, because a file that is later found missing may be its output."""
         self._skipped_programs[command] = at
 
     # Reading
 
     def made(self, name: str, suffixes: Sequence[str] = ()) -> File | None:
-        """The file of this name that the script has made, if any. The name is also tried with each suffix.
+        """Return the file of this name that the script has made, if any. The name is also tried with each suffix.
 
-        A full path of the author's computer and a short one are taken for one file if they end alike.
+        An absolute path from the author's computer and a relative path name the same file if the first ends with the
+        second.
         """
         for path in (self._relative(name + suffix) for suffix in ("", *suffixes)):
             if path.lower() in self._made:
                 return self._made[path.lower()]
-            alike = [
+            matches = [
                 file
                 for key, file in self._made.items()
                 if (key.endswith(f"/{path.lower()}") and _is_foreign(self._relative(file.name)))
                 or (path.lower().endswith(f"/{key}") and _is_foreign(path))
             ]
-            if len(alike) == 1:
-                return alike[0]
+            if len(matches) == 1:
+                return matches[0]
         return None
 
     def on_disk(self, name: str, at: Position, suffixes: Sequence[str] = ()) -> Path | None:
-        """The path of a file on disk. Of a full path that does not exist, it is the longest ending that does."""
+        """Return the path of a file on disk, or None.
+
+        For an absolute path that does not exist, the longest trailing part that does exist is used, with a warning.
+        """
         for suffix in ("", *suffixes):
             if self._key(name + suffix) not in self._removed and (path := find_file(name + suffix, at)):
                 return path
-        if _is_full(normal := name.replace("\\", "/")) and self._key(name) not in self._removed:
-            for ending in _endings(normal):
+        if _is_absolute(normal := name.replace("\\", "/")) and self._key(name) not in self._removed:
+            for ending in _trailing_parts(normal):
                 if path := find_file(ending, at, suffixes):
                     self._notices.warn(at, f"There is no {name} on this computer, so {path} is read instead.")
                     return path
         return None
 
     def find(self, name: str, at: Position, suffixes: Sequence[str] = ()) -> File | None:
-        """The file that the statement at `at` names, if there is one."""
+        """Return the file that the statement at `at` names, from memory or else from disk, or None."""
         if made := self.made(name, suffixes):
             return made
         if (path := self.on_disk(name, at, suffixes)) is None:
@@ -141,30 +145,30 @@ class Workspace:
         return self._from_disk.setdefault(path, File(str(path), cache(lambda: _bytes_of(path))))
 
     def read(self, name: str, at: Position, suffixes: Sequence[str] = ()) -> File:
-        """As `find`, for a file that must exist.
+        """Return the file that `find` gives, and mark it as read.
 
         Raises:
-            ReadError: There is none. The message has no position.
+            ReadError: The file does not exist. The message has no position.
         """
         if (file := self.find(name, at, suffixes)) is None:
-            raise ReadError(self.why_missing(name))
+            raise ReadError(self.missing_file_message(name))
         file.was_read = True
         return file
 
-    def why_missing(self, name: str) -> str:
-        """The message for a file that is not found, which names the programs that might have made it."""
+    def missing_file_message(self, name: str) -> str:
+        """Return the message for a missing file. It names the skipped programs that might have made the file."""
         message = f"Cannot find the file {name!r}, in {self._folder} or the working folder."
         stem = posixpath.splitext(posixpath.basename(self._key(name)))[0]
         programs = list(self._skipped_programs.items())[::-1]
         if programs := [each for each in programs if stem in each[0].lower()] or programs:
             named = listing(programs, lambda each: f"`{each[0]}` ({place(each[1])})", most=3)
-            message += f" It may be the output of {named}; no program is run, so make the file first."
+            message += f" It may be the output of {named}; external programs are never run, so make the file first."
         return message
 
     # Saving
 
-    def hand_over(self, invocation: Invocation, warn: Callable[[str], None]) -> None:
-        """Give the invocation each file that was made, under a path that cannot lead out of a folder."""
+    def export(self, invocation: Invocation, warn: Callable[[str], None]) -> None:
+        """Pass the files that were made to the invocation, under paths that cannot leave the output folder."""
         if not invocation.saves_files:
             if results := [file.name for file in self._made.values() if not file.was_read]:
                 warn(f"Without --output-dir, the script's files are not written: {listing(results)}.")
@@ -176,9 +180,9 @@ class Workspace:
             try:
                 content = file.content()
                 if path.lower().endswith(".xls") and content.startswith(b"PK"):
-                    path += "x"  # Only the newer format can be written.
+                    path += "x"  # Only the .xlsx format can be written.
                 if (other := taken.setdefault(path.lower(), file.name)) != file.name:
-                    raise ReadError(f"It would be saved in place of {other}.")
+                    raise ReadError(f"It would overwrite {other}.")
             except NsmodelError as error:
                 invocation.unsaved.append(f"Cannot write {file.name}: {error}")
                 continue
@@ -188,28 +192,29 @@ class Workspace:
 
 
 def with_extension(name: str, extension: str) -> str:
-    """The name, with this extension if it has none."""
+    """Return the name, with this extension added if it has none."""
     return name if posixpath.splitext(name.replace("\\", "/"))[1] else name + extension
 
 
-def _is_full(path: str) -> bool:
+def _is_absolute(path: str) -> bool:
     return bool(_ROOT.match(path))
 
 
 def _is_foreign(path: str) -> bool:
-    """Whether a path is a full one, to a folder that this computer lacks."""
-    return _is_full(path) and not os.path.isdir(posixpath.dirname(path))
+    """Return whether a path is absolute and its folder does not exist on this computer."""
+    return _is_absolute(path) and not os.path.isdir(posixpath.dirname(path))
 
 
 def _confined(path: str) -> str:
-    """The path without its drive, its root and its steps upward."""
-    below_root = _ROOT.sub("", path, count=1) if _is_full(path) else path
+    """Return the path without its drive, its root and any `..` parts."""
+    below_root = _ROOT.sub("", path, count=1) if _is_absolute(path) else path
     return "/".join(part for part in below_root.split("/") if part not in ("", ".", ".."))
 
 
-def _endings(path: str) -> Iterator[str]:
+def _trailing_parts(path: str) -> Iterator[str]:
+    """Yield the trailing parts of a path, longest first."""
     parts = re.split(r"/+", path)
-    return ("/".join(parts[first:]) for first in range(1, len(parts))[-_MOST_FOLDERS:])
+    return ("/".join(parts[first:]) for first in range(1, len(parts))[-_MAX_TRAILING_PARTS:])
 
 
 def _bytes_of(path: Path) -> bytes:

@@ -1,4 +1,4 @@
-"""The example files, whole and damaged."""
+"""The example files, both intact and with random damage."""
 
 import contextlib
 from pathlib import Path
@@ -51,7 +51,7 @@ def test_two_sectors():
 
 
 class Translator(Host):
-    """Translates each model, which shows whether it is well formed, and takes the start for the solution."""
+    """A host that translates each model, to check that it is well formed, and returns the start as the solution."""
 
     def solve(self, request):
         nsmodel.translate(request.model)

@@ -1,1 +1,1 @@
-"""The symbols of a file, their data, and the values of expressions on them."""
+"""The symbols of a GAMS file, their data, and the evaluation of expressions on that data."""

@@ -1,7 +1,8 @@
-"""Which index combinations a statement has to visit.
+"""Sparse enumeration of the index combinations that a statement has to visit.
 
-An expression can be nonzero only where certain entries exist: `a(i,j)*b(j)` needs both. Joining those entries with the
-controlling sets finds the combinations at a cost that follows the entries, not the product of the sets.
+An expression can be nonzero only where certain entries exist: `a(i,j)*b(j)` needs both of its entries. A database join
+of those entries with the controlling sets finds the combinations, at a cost proportional to the number of entries and
+not to the product of the set sizes.
 """
 
 import math
@@ -15,22 +16,22 @@ from nsmodel.translators.text import limits
 from .symbols import Key, Records
 from .tree import Call, Conditional, Domain, Expression, Product, Reduction, Reference, Sum, is_variable
 
-Needs = list[list[Reference]]
-"""Alternatives, each a list of entries that must all exist."""
-_NOTHING: Needs = [[]]
-"""Nothing is needed, so every combination has to be visited."""
-_MOST_ALTERNATIVES = 12
-"""Each costs a join, and a product of sums multiplies them."""
-_FEW = 8
-"""So few combinations are visited sooner than they are joined."""
-_MANY = 100_000
-"""Past so many combinations, those where a dividend is zero are skipped too, and hazards.py checks the divisor."""
+Support = list[list[Reference]]
+"""Where an expression may be nonzero: a list of alternatives, each a list of entries that must all exist."""
+_DENSE: Support = [[]]
+"""No entry is required, so every combination has to be visited."""
+_MAX_ALTERNATIVES = 12
+"""Each alternative costs one join, and a product of sums multiplies their number."""
+_MAX_SIZE_WITHOUT_JOIN = 8
+"""Up to this many combinations, visiting them all is faster than a join."""
+_MAX_WORK_WITH_ALL_DIVISORS = 100_000
+"""Beyond this many combinations, zero dividends are skipped too, and hidden_errors.py checks their divisors."""
 _TYPICAL_SIZE = 10
-"""Of a set that an outer sum or loop controls. It only affects the order of a join."""
-_MOST_GROWTH = 4
-"""A join that passes through more rows than this many times all the combinations is given up."""
+"""The size assumed for a set that an outer sum or loop controls. It only affects the order of a join."""
+_MAX_GROWTH = 4
+"""A join is abandoned if an intermediate result has more rows than this multiple of all the combinations."""
 _ZERO_AT_ZERO = ("abs", "sqr", "sqrt", "sign", "round", "trunc", "ceil", "floor", "sin", "entropy")
-_HOLDS_AT_ZERO: dict[str, Callable[[float], bool]] = {
+_MAY_BE_NONZERO_AT_ZERO: dict[str, Callable[[float], bool]] = {
     "rel_ne": lambda limit: limit != 0,
     "rel_eq": lambda limit: limit == 0,
     "rel_gt": lambda limit: not limit >= 0,
@@ -41,13 +42,13 @@ _HOLDS_AT_ZERO: dict[str, Callable[[float], bool]] = {
 
 
 def is_sparse(entry: Reference) -> bool:
-    """Whether it is zero wherever nothing is stored."""
+    """Return whether the referenced symbol is zero wherever it has no stored entry."""
     return not is_variable(entry) and entry.symbol.records(entry.attribute).default == 0
 
 
-def needs_entries(node: Expression) -> bool:
-    """Whether the places where it is zero may be skipped."""
-    return all(_Analysis(is_sparse, skips_divisors=True).needs(node))
+def has_sparse_support(node: Expression) -> bool:
+    """Return whether the expression is nonzero only at stored entries, so that other combinations may be skipped."""
+    return all(_SupportAnalysis(is_sparse, skips_divisors=True).support(node))
 
 
 def too_many_steps(domain: Domain) -> ReadError:
@@ -57,23 +58,26 @@ def too_many_steps(domain: Domain) -> ReadError:
 
 
 def picker(places: Sequence[int]) -> Callable[[Sequence[int]], Key]:
+    """Return a function that extracts the items at these positions of a row, as a tuple."""
     if len(places) == 1:
         (place,) = places
         return lambda row: (row[place],)
     return itemgetter(*places) if places else lambda row: ()
 
 
-class _Analysis:
+class _SupportAnalysis:
+    """Finds the support of an expression: the entries that must exist for it to be nonzero."""
+
     def __init__(self, is_sparse: Callable[[Reference], bool], skips_divisors: bool) -> None:
         self._is_sparse, self._skips_divisors = is_sparse, skips_divisors
         self.inner_slots: set[int] = set()
 
-    def needs(self, node: Expression | None) -> Needs:
+    def support(self, node: Expression | None) -> Support:
         match node:
             case float():
-                return _NOTHING if node else []
+                return _DENSE if node else []
             case Reference():
-                return [[node]] if self._is_sparse(node) else _NOTHING
+                return [[node]] if self._is_sparse(node) else _DENSE
             case Sum(terms):
                 return self._any([term for _, term in terms])
             case Product(factors):
@@ -89,44 +93,49 @@ class _Analysis:
             case Call("bool_or" | "bool_xor" | "min" | "max", arguments):
                 return self._any(arguments)
             case Call(name, [first, *_]) if name in _ZERO_AT_ZERO:
-                return self.needs(first)
-            case Call(name, [first, float(second)]) if name in _HOLDS_AT_ZERO and not _HOLDS_AT_ZERO[name](second):
-                return self.needs(first)
-        return _NOTHING
+                return self.support(first)
+            case Call(name, [first, float(second)]) if name in _MAY_BE_NONZERO_AT_ZERO and not _MAY_BE_NONZERO_AT_ZERO[
+                name
+            ](second):
+                return self.support(first)
+        return _DENSE
 
-    def _any(self, nodes: Sequence[Expression]) -> Needs:
-        needs = [each for node in nodes for each in self.needs(node)]
-        return needs if all(needs) and len(needs) <= _MOST_ALTERNATIVES else _NOTHING
+    def _any(self, nodes: Sequence[Expression]) -> Support:
+        support = [each for node in nodes for each in self.support(node)]
+        return support if all(support) and len(support) <= _MAX_ALTERNATIVES else _DENSE
 
-    def all(self, nodes: Sequence[Expression | None]) -> Needs:
-        needs = _NOTHING
-        for more in map(self.needs, nodes):
-            if len(needs) * len(more) <= _MOST_ALTERNATIVES:
-                needs = [(one + other)[:_MOST_ALTERNATIVES] for one in needs for other in more]
-        return needs
+    def all(self, nodes: Sequence[Expression | None]) -> Support:
+        support = _DENSE
+        for more in map(self.support, nodes):
+            if len(support) * len(more) <= _MAX_ALTERNATIVES:
+                support = [(one + other)[:_MAX_ALTERNATIVES] for one in support for other in more]
+        return support
 
 
 class _Step(NamedTuple):
-    """Extends each row by the entries that agree with it."""
+    """One step of a join, which extends each row by the entries that match it."""
 
     records: Records
     shape: tuple[Key, Key, tuple[tuple[int, int], ...]]
-    """Places of an entry that are known, that are new, and that must be equal."""
+    """The entry's index positions that are known, those that are new, and the pairs that must hold equal labels."""
     known: Callable[[Sequence[int]], Key]
 
     def view(self) -> dict[Key, list[Key]]:
+        """Return the cached hash index from the known labels of an entry to its new labels."""
         views = self.records.views
         if self.shape not in views:
-            known, new, twins = picker(self.shape[0]), picker(self.shape[1]), self.shape[2]
+            known, new, repeats = picker(self.shape[0]), picker(self.shape[1]), self.shape[2]
             found: dict[Key, dict[Key, None]] = {}
             for key in self.records.data:
-                if not twins or all(key[one] == key[other] for one, other in twins):
+                if not repeats or all(key[one] == key[other] for one, other in repeats):
                     found.setdefault(known(key), {})[new(key)] = None
             views[self.shape] = {key: list(rests) for key, rests in found.items()}
         return views[self.shape]
 
 
 class _Join:
+    """A join of sets and entries, ordered greedily so that each step multiplies the rows as little as possible."""
+
     def __init__(self, domain: Domain, entries: list[Reference], inner_slots: set[int]) -> None:
         slots = {index for entry in entries for index in entry.indices if isinstance(index, int)}
         known = sorted(slots - inner_slots - domain.sizes.keys())
@@ -156,22 +165,23 @@ class _Join:
         if len(old) == len(entry.indices):
             return records, pick
         first: dict[int, int] = {}
-        twins = [(first.setdefault(slot, place), place) for place, slot in slots.items() if place not in old]
+        repeats = [(first.setdefault(slot, place), place) for place, slot in slots.items() if place not in old]
         known += first
-        return _Step(records, (old, tuple(first.values()), tuple(each for each in twins if each[0] != each[1])), pick)
+        return _Step(records, (old, tuple(first.values()), tuple(each for each in repeats if each[0] != each[1])), pick)
 
-    def preparation(self) -> int:
-        """Entries to go through before the join can start."""
+    def indexing_cost(self) -> int:
+        """Return the number of entries that have to be indexed before the join can start."""
         steps = (step for step in self._steps if isinstance(step, _Step))
         return sum(len(step.records.data) for step in steps if step.shape not in step.records.views)
 
-    def rows(self, slots: list[int], most: float) -> list[Key] | None:
+    def rows(self, slots: list[int], max_rows: float) -> list[Key] | None:
+        """Return the joined rows, or None if a step would give more than `max_rows`."""
         rows = [self._outer(slots)]
         for step in self._steps:
             if isinstance(step, _Step):
                 view = step.view()
                 rests = [view.get(step.known(row), ()) for row in rows]
-                if sum(map(len, rests)) > most:
+                if sum(map(len, rests)) > max_rows:
                     return None
                 rows = [row + rest for row, each in zip(rows, rests, strict=True) for rest in each]
             else:
@@ -181,7 +191,10 @@ class _Join:
 
 
 class Combinations:
-    """Called for the labels that a domain's slots may take, in order. The caller still tests the condition."""
+    """A callable that returns, in order, the label combinations that a domain's slots may take.
+
+    The caller still has to test the domain's condition.
+    """
 
     def __init__(
         self, domain: Domain, slots: list[int], nonzero: Expression | None, is_sparse: Callable[[Reference], bool]
@@ -189,54 +202,54 @@ class Combinations:
         self._domain, self._slots, self._nonzero, self._is_sparse = domain, slots, nonzero, is_sparse
         self._sets = [each.symbol.records() for each in domain.sets]
         self._is_one_set = len(domain.sets) == 1 and domain.sets[0].indices == tuple(domain.sizes)
-        self._plain: _Join | None = None
+        self._full_join: _Join | None = None
         self._joins: dict[tuple[bool, int], list[_Join] | None] = {}
-        self._work = self._unpaid = 0
+        self._work = self._work_since_indexing = 0
         slots_of_sets = [index for each in domain.sets for index in each.indices]
         self._is_product = slots_of_sets == list(domain.sizes)
         self.has_skipped = False
-        """Whether the last call left any combination out."""
+        """Whether the last call skipped any combination."""
 
     @property
     def skips_divisors(self) -> bool:
-        return self._work > _MANY
+        return self._work > _MAX_WORK_WITH_ALL_DIVISORS
 
     def __call__(self) -> list[Key]:
         size = math.prod([len(records.data) for records in self._sets])
-        if size > _FEW and (rows := self._sparse_rows(size)) is not None:
+        if size > _MAX_SIZE_WITHOUT_JOIN and (rows := self._sparse_rows(size)) is not None:
             self.has_skipped = len(rows) < size
             return rows
         self.has_skipped = False
         if self._is_one_set:
             return self._sets[0].ordered()
-        self._plain = self._plain or _Join(self._domain, self._domain.sets, set())
+        self._full_join = self._full_join or _Join(self._domain, self._domain.sets, set())
         is_too_large = self._is_product and size > limits.SET_SIZE
-        if is_too_large or (rows := self._plain.rows(self._slots, limits.SET_SIZE)) is None:
+        if is_too_large or (rows := self._full_join.rows(self._slots, limits.SET_SIZE)) is None:
             raise self._domain.at.error(f"This has more index combinations than the limit of {limits.SET_SIZE:,}.")
         return sorted(rows)
 
     def _sparse_rows(self, size: int) -> list[Key] | None:
         self._work += size
-        self._unpaid += size
+        self._work_since_indexing += size
         plan = self.skips_divisors, size.bit_length()
         if plan not in self._joins:
-            analysis = _Analysis(self._is_sparse, skips_divisors=plan[0])
-            needs = analysis.all([self._domain.condition, self._nonzero])
-            joins = (_Join(self._domain, self._domain.sets + each, analysis.inner_slots) for each in needs)
-            self._joins[plan] = list(joins) if all(needs) else None
+            analysis = _SupportAnalysis(self._is_sparse, skips_divisors=plan[0])
+            support = analysis.all([self._domain.condition, self._nonzero])
+            joins = (_Join(self._domain, self._domain.sets + each, analysis.inner_slots) for each in support)
+            self._joins[plan] = list(joins) if all(support) else None
         return self._joined(self._joins[plan], size)
 
     def _joined(self, joins: list[_Join] | None, size: int) -> list[Key] | None:
         if joins is None:
             return None
-        # Data that a loop keeps changing are not indexed anew until the plain way has cost as much.
-        if preparation := sum(join.preparation() for join in joins):
-            if preparation > 2 * self._unpaid:
+        # If a loop keeps changing the data, reindex only once full enumeration has cost about as much as that.
+        if indexing_cost := sum(join.indexing_cost() for join in joins):
+            if indexing_cost > 2 * self._work_since_indexing:
                 return None
-            self._unpaid = 0
+            self._work_since_indexing = 0
         found: set[Key] = set()
         for join in joins:
-            if (rows := join.rows(self._slots, min(_MOST_GROWTH * size, limits.SET_SIZE))) is None:
+            if (rows := join.rows(self._slots, min(_MAX_GROWTH * size, limits.SET_SIZE))) is None:
                 return None
             found.update(rows)
         return sorted(found)

@@ -1,4 +1,4 @@
-"""Expressions on data, compiled into functions that read the current labels from the slots."""
+"""Evaluation of expressions on data. Each is compiled into a function that reads the current labels from the slots."""
 
 import math
 import re
@@ -10,9 +10,9 @@ from nsmodel.core.errors import ReadError
 from nsmodel.translators.text import limits
 
 from .dates import CLOCKS
-from .domains import Combinations, is_sparse, needs_entries, picker, too_many_steps
-from .functions import FUNCTIONS, RANDOM, REDUCTIONS, SEES_NA
-from .random_numbers import Chance
+from .domains import Combinations, has_sparse_support, is_sparse, picker, too_many_steps
+from .functions import FUNCTIONS, NA_AWARE, RANDOM, REDUCTIONS
+from .random_numbers import RandomNumbers
 from .symbols import NO_LABEL, Key, Kind, Records, Symbol, Symbols
 from .tree import (
     Call,
@@ -28,12 +28,12 @@ from .tree import (
     Shifted,
     Sum,
 )
-from .values import UNDEFINED, UNDF, added, missing
+from .values import UNDEFINED, UNDF, added, propagated_nan
 
 Number = Callable[[], float]
-_ONCE: list[Key] = [()]
-_WHOLE = 1e-9
-"""A lag this near a whole number is one that rounding has spoilt."""
+_SINGLE_PASS: list[Key] = [()]
+_INTEGER_TOLERANCE = 1e-9
+"""A lag this close to a whole number differs from it only by rounding error."""
 _NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
@@ -41,20 +41,20 @@ class Evaluator:
     def __init__(self, symbols: Symbols) -> None:
         self._symbols, self._slots = symbols, symbols.slots
         self.read: set[Records] = set()
-        """Whatever the compiled expressions depend on."""
-        self.kept: dict[tuple[object, Key], Any] = {}
-        """Values of sums that recur."""
+        """The records that the compiled expressions depend on."""
+        self._cache: dict[tuple[object, Key], Any] = {}
+        """The cached values of sums and other reductions that are evaluated repeatedly."""
         self._steps = 0
-        self.chance = Chance()
+        self.random_numbers = RandomNumbers()
         self._started = time.time()
         self.warn: Callable[[str, str], None] = lambda topic, message: None
-        """Told of each result that GAMS would not give, or that is seldom what the author meant."""
+        """Called with a topic and a message for each result that differs from GAMS's or is probably unintended."""
         self.has_skipped = self.has_skipped_divisors = False
-        """Whether this statement has passed over factors beside a zero, and over divisors of zero."""
+        """Whether this statement has skipped factors because another was zero, and divisors of a zero dividend."""
 
     def start_afresh(self) -> None:
-        """Call it between statements, as data may have changed."""
-        self.kept.clear()
+        """Clear the cache and the counters. Call this between statements, because the data may have changed."""
+        self._cache.clear()
         self._steps = 0
         self.has_skipped = self.has_skipped_divisors = False
 
@@ -65,6 +65,7 @@ class Evaluator:
     # Indices
 
     def key(self, indices: tuple[Index, ...]) -> Callable[[], Key]:
+        """Return a function that gives the current labels of these indices."""
         if not indices:
             return tuple
         slots = self._slots
@@ -90,7 +91,7 @@ class Evaluator:
         def shifted() -> int:
             labels, places = index.set.sequence(index.is_by_entry)
             place, steps = places.get(label()), offset()
-            if not abs(steps - round(steps)) < _WHOLE:
+            if not abs(steps - round(steps)) < _INTEGER_TOLERANCE:
                 raise ValueError(f"a lag or lead of {steps:g}")
             if place is None:
                 return NO_LABEL
@@ -102,7 +103,10 @@ class Evaluator:
     def visits(
         self, domain: Domain, nonzero: Expression | None = None, sparse: Callable[[Reference], bool] = is_sparse
     ) -> Callable[[], Iterator[None]]:
-        """Sets the slots to each combination of the domain in turn, but may skip those where `nonzero` is zero."""
+        """Return a generator function that sets the slots to each combination of the domain in turn.
+
+        It may skip the combinations at which `nonzero` is zero.
+        """
         if not domain.sets and domain.condition is None:
             return lambda: iter((None,))
         self.read.update(each.symbol.records() for each in domain.sets)
@@ -111,7 +115,7 @@ class Evaluator:
         holds = None if domain.condition is None else self.compile(domain.condition)
 
         def rows() -> list[Key]:
-            self._steps += len(found := combinations() if combinations else _ONCE)
+            self._steps += len(found := combinations() if combinations else _SINGLE_PASS)
             if self._steps > limits.STATEMENT_STEPS:
                 raise too_many_steps(domain)
             if combinations and combinations.has_skipped:
@@ -135,17 +139,18 @@ class Evaluator:
         return visit_one_slot if len(places) == 1 else visit
 
     def remembered(self, node: Reduction, compute: Callable[[], Any]) -> Callable[[], Any]:
+        """Wrap `compute` so that its value is cached for each combination of the outer indices that it reads."""
         if node.depends_on is None:
             return compute
-        kept, outer = self.kept, self.key(node.depends_on)
+        _cache, outer = self._cache, self.key(node.depends_on)
 
-        def recall() -> Any:
+        def cached() -> Any:
             key = compute, outer()
-            if key not in kept:
-                kept[key] = compute()
-            return kept[key]
+            if key not in _cache:
+                _cache[key] = compute()
+            return _cache[key]
 
-        return recall
+        return cached
 
     # Expressions
 
@@ -205,12 +210,12 @@ class Evaluator:
                     if math.isinf(divisor) and math.isinf(total):
                         self.warn("inf", "INF / INF has no value, and gives UNDF.")
                         total = UNDF
-                    if divisor == 0:  # only a zero further right hides this
+                    if divisor == 0:  # Only a zero factor further right suppresses this error.
                         total, undefined = 1.0, ZeroDivisionError()
                     elif total:
                         total = total / divisor
                 elif total:
-                    # An absent entry makes the product absent, even beside INF. hazards.py warns of NA and errors.
+                    # A zero makes the product zero, even with INF. hidden_errors.py warns of hidden NAs and errors.
                     try:
                         value = factor()
                     except ReadError:
@@ -240,18 +245,18 @@ class Evaluator:
             case "all":
                 return lambda: 1.0 if all(argument() for argument in arguments) else 0.0
             case "bool_and":
-                return self._conjunction(arguments, [needs_entries(each) for each in node.arguments])
+                return self._conjunction(arguments, [has_sparse_support(each) for each in node.arguments])
             case "bool_or":
                 return lambda: _truth(next(filter(None, (argument() for argument in arguments)), 0.0))
             case "ifthen":
                 test, then, otherwise = arguments
                 return lambda: then() if test() else otherwise()
         if name in RANDOM:
-            draw = getattr(self.chance, name)
+            draw = getattr(self.random_numbers, name)
             return lambda: draw(*[argument() for argument in arguments])
-        function, objection = FUNCTIONS[name].number, FUNCTIONS[name].objection
-        # One or two ordinary numbers are by far the commonest arguments, and need none of the checks of `apply`.
-        if len(arguments) == 1 and not objection:
+        function, argument_warning = FUNCTIONS[name].number, FUNCTIONS[name].argument_warning
+        # Most calls have one or two ordinary numbers as arguments, and these need none of the checks in `apply`.
+        if len(arguments) == 1 and not argument_warning:
             (only,) = arguments
             return lambda: function(x) if (x := only()) == x else self.apply(name, [x])
         if len(arguments) != 2:
@@ -260,32 +265,35 @@ class Evaluator:
 
         def binary() -> float:
             x, y = first(), second()
-            is_plain = x == x and y == y and not (objection and objection(x, y))
+            is_plain = x == x and y == y and not (argument_warning and argument_warning(x, y))
             return function(x, y) if is_plain else self.apply(name, [x, y])
 
         return binary
 
     def apply(self, name: str, values: list[float]) -> float:
-        """A function of numbers."""
+        """Apply the named function to numbers, with GAMS's rules for NA and any warning about the arguments."""
         function = FUNCTIONS[name]
-        if name not in SEES_NA and any(map(math.isnan, values)):
+        if name not in NA_AWARE and any(map(math.isnan, values)):
             if name == "bool_not":
                 self.warn(name, "As in GAMS, `not NA` is NA, which counts as true.")
-            return missing(*values)
+            return propagated_nan(*values)
         result = function.number(*values)
-        if function.objection and (message := function.objection(*values)):
+        if function.argument_warning and (message := function.argument_warning(*values)):
             self.warn(name, message)
         return result
 
     def _conjunction(self, arguments: list[Number], are_sparse: list[bool]) -> Number:
-        """As in GAMS, NA and false is NA. But an absent entry settles it, as such places are not even visited."""
+        """Compile `and`. As in GAMS, `NA and 0` is NA.
+
+        A sparse operand without an entry makes the result 0, however, because such combinations are not even visited.
+        """
         parts = list(zip(arguments, are_sparse, strict=True))
 
         def conjunction() -> float:
             result, has_false = 1.0, False
             for argument, is_entry in parts:
                 if (value := argument()) != value:
-                    result = missing(result, value)
+                    result = propagated_nan(result, value)
                 elif not value:
                     if result == 1 or is_entry:
                         return 0.0
@@ -349,7 +357,7 @@ class Evaluator:
 
 
 def _character_code(text: str, place: float) -> float:
-    """Of `ord(text, place)`, which counts from 1 and is 0 past the end."""
+    """Return `ord(text, place)`: the code of the character at a position counted from 1, or 0 outside the text."""
     return float(ord(text[int(place) - 1])) if 1 <= place <= len(text) else 0.0
 
 

@@ -9,35 +9,35 @@ from typing import Any, NamedTuple
 from pyomo.core import expr
 
 from .dates import CALENDAR
-from .values import EPS, UNDF, missing
+from .values import EPS, UNDF, propagated_nan
 
-_MANY = 1000
-"""The most arguments of a function that takes any number."""
-_NEAR = 1e-12
+_MAX_ARGUMENTS = 1000
+"""The maximum number of arguments of a variadic function."""
+_EQUALITY_TOLERANCE = 1e-12
 """GAMS's relative tolerance for == in `$ifE`."""
-_HUGE = 1e299
-"""What `div0` gives for a zero divisor."""
+_DIV0_VALUE = 1e299
+"""The value of `div0` for a zero divisor."""
 _DIFFERENCE_STEP = 1e-5
-"""Relative. About the cube root of the rounding error, which is best for central differences."""
+"""The relative step of central differences. The best step is about the cube root of the machine epsilon."""
 VERSION = 450
-"""The release of GAMS that a file is told it runs in, times ten."""
+"""Ten times the GAMS release number that is reported to a script."""
 
 
 class Function(NamedTuple):
-    least: int
-    most: int
-    """The least and the most arguments."""
+    min_arguments: int
+    max_arguments: int
+    """The range of the number of arguments."""
     number: Callable[..., float]
     formula: Callable[..., Any] | None = None
-    """The same on Pyomo expressions, if that is possible."""
+    """The function on Pyomo expressions, if Pyomo can express it. `number` is the function on numbers."""
     gradient: Callable[..., list[float]] | None = None
-    """Makes it an external function, where Pyomo has no formula for it."""
+    """The gradient of a function that has no formula. Such a function becomes a Pyomo `ExternalFunction`."""
     is_partial: bool = False
-    """Whether it is undefined for some arguments."""
-    objection: Callable[..., str | None] | None = None
-    """A warning for arguments that GAMS rejects, though the function has a value there."""
+    """Whether the function is undefined for some arguments."""
+    argument_warning: Callable[..., str | None] | None = None
+    """Returns a warning for arguments that GAMS rejects although the function has a value there, and otherwise None."""
     is_touchy: bool = False
-    """Whether rounding in the formula can change the value by much, so that on data it has to be checked."""
+    """Whether rounding error can change the formula's value greatly, so that on data it is checked against `number`."""
 
 
 class External(NamedTuple):
@@ -60,13 +60,14 @@ def _power(base: float, exponent: float) -> float:
 
 
 def _real_power(base: float, exponent: float) -> float:
-    """GAMS takes exp(y*log(x)), whose rounding shows under `floor` or `=`: 2**3 is just under 8."""
+    """Return exp(y*log(x)), as GAMS does. The rounding error shows under `floor` or `=`: 2**3 is just under 8."""
     if 0 < base < math.inf and math.isfinite(exponent):
         return math.exp(exponent * math.log(base))
     return _power(base, exponent)
 
 
 def negative_base(base: float, exponent: float) -> str | None:
+    """Return the warning for a real power of a negative base, or None if the base is not negative."""
     if base >= 0:
         return None
     return (
@@ -74,13 +75,15 @@ def negative_base(base: float, exponent: float) -> str | None:
     )
 
 
-def _broken_exponent(base: float, exponent: float) -> str | None:
+def _fractional_exponent(base: float, exponent: float) -> str | None:
     if not math.isfinite(exponent) or math.isclose(exponent, round(exponent)):
         return None
     return f"GAMS rejects power({base:g}, {exponent:g}), as the exponent is not whole. It is read as a real power."
 
 
 def _checked(name: str, function: Callable[..., float]) -> Callable[..., float]:
+    """Wrap a function so that its domain errors name the function and the arguments."""
+
     def call(*arguments: float) -> float:
         try:
             return function(*arguments)
@@ -90,12 +93,12 @@ def _checked(name: str, function: Callable[..., float]) -> Callable[..., float]:
     return call
 
 
-def _whole(function: Callable[[float], int]) -> Callable[[float], float]:
+def _finite_only(function: Callable[[float], int]) -> Callable[[float], float]:
     return lambda x: float(function(x)) if math.isfinite(x) else x
 
 
 def _round(x: float, places: float = 0.0) -> float:
-    """Halves go away from zero."""
+    """Round to a number of decimal places, with halves rounded away from zero."""
     scale = 10.0 ** int(places)
     return math.copysign(math.floor(abs(x) * scale + 0.5), x) / scale if math.isfinite(x * scale) else x
 
@@ -121,7 +124,7 @@ def _factorial(n: float) -> float:
 
 
 def _binomial(n: float, k: float) -> float:
-    """Gamma(n+1) / (Gamma(k+1) Gamma(n-k+1)). It falls to 0 at both ends of its range, -1 < k < n+1."""
+    """Return Gamma(n+1) / (Gamma(k+1) Gamma(n-k+1)), which falls to 0 at both ends of its range, -1 < k < n+1."""
     if not (n > -1 and -1 < k < n + 1):
         return 0.0
     value = math.exp(math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1))
@@ -146,12 +149,12 @@ def _sigmoid(x: float) -> float:
 
 
 def _chen_mangasarian(x: float, y: float, z: float) -> float:
-    """x - z log(1 + exp((x-y)/z)), written so that it does not overflow."""
+    """Return x - z log(1 + exp((x-y)/z)), in a form that does not overflow."""
     return min(x, y) - z * math.log1p(math.exp(-abs(x - y) / z))
 
 
 def _log_sum_exp(scale: float, *values: float) -> float:
-    """A smooth maximum, or for a negative scale a smooth minimum."""
+    """Return a smooth maximum of the values, or a smooth minimum if the scale is negative."""
     top = max(scale * x for x in values)
     return (top + math.log(sum(math.exp(scale * x - top) for x in values))) / scale
 
@@ -163,7 +166,7 @@ def _smooth_extreme(sign: float, is_scaled: bool) -> Function:
     def signed(function: Callable[..., Any]) -> Callable[..., Any]:
         return (lambda scale, *values: function(sign * scale, *values)) if is_scaled else partial(function, sign)
 
-    return Function(1 + is_scaled, _MANY, signed(_log_sum_exp), signed(formula), is_touchy=True)
+    return Function(1 + is_scaled, _MAX_ARGUMENTS, signed(_log_sum_exp), signed(formula), is_touchy=True)
 
 
 def _where(module: Any, condition: Any, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
@@ -172,8 +175,8 @@ def _where(module: Any, condition: Any, then: Callable[[], Any], otherwise: Call
     return expr.Expr_if(condition, then(), otherwise())
 
 
-def _continued(terms: int, default: float, is_above: bool, derivatives: list[Callable[..., Any]]) -> Function:
-    """A function that goes on past a point as the first terms of its Taylor series there, as `slexp` and `sqrec` do."""
+def _extrapolated(terms: int, default: float, is_above: bool, derivatives: list[Callable[..., Any]]) -> Function:
+    """Build a function that is extrapolated beyond a point by its truncated Taylor series, like `slexp` and `sqrec`."""
 
     def formula(m: Any, x: Any, point: Any = default) -> Any:
         def series() -> Any:
@@ -181,11 +184,11 @@ def _continued(terms: int, default: float, is_above: bool, derivatives: list[Cal
 
         return _where(m, x > point if is_above else x < point, series, lambda: derivatives[0](m, x))
 
-    return _composed(1, 2, formula)
+    return _from_formula(1, 2, formula)
 
 
 def _smooth_minimum(rounded: Callable[..., Any]) -> Function:
-    """Veelken and Ulbrich's min(r, s), in which `rounded` stands for |t| between -1 and 1."""
+    """Build Veelken and Ulbrich's smooth min(r, s), in which `rounded` replaces |t| between -1 and 1."""
 
     def formula(m: Any, r: Any, s: Any, width: Any = 0.0) -> Any:
         gap = abs(r - s)
@@ -193,23 +196,23 @@ def _smooth_minimum(rounded: Callable[..., Any]) -> Function:
             return (r + s - gap) / 2
         return (r + s - _where(m, gap >= width, lambda: gap, lambda: width * rounded(m, (r - s) / width))) / 2
 
-    return _composed(2, 3, formula)
+    return _from_formula(2, 3, formula)
 
 
 def _equal(x: float, y: float) -> float:
-    """NA equals itself, and so does UNDF."""
+    """Compare two values as GAMS does: NA equals NA, and UNDF equals UNDF."""
     return 1.0 if x == y or (x != x and y != y and (x is UNDF) == (y is UNDF)) else 0.0
 
 
-def _order(holds: Callable[[Any, Any], Any]) -> Function:
-    return Function(2, 2, lambda x, y: float(holds(x, y)), lambda x, y: _truth(holds(x, y)))
+def _comparison(holds: Callable[[Any, Any], Any]) -> Function:
+    return Function(2, 2, lambda x, y: float(holds(x, y)), lambda x, y: _indicator(holds(x, y)))
 
 
 def _extreme(pick: Callable[..., float]) -> Callable[..., float]:
-    return lambda *values: missing(*values) if any(map(math.isnan, values)) else pick(values)
+    return lambda *values: propagated_nan(*values) if any(map(math.isnan, values)) else pick(values)
 
 
-def _truth(relation: Any) -> Any:
+def _indicator(relation: Any) -> Any:
     return expr.Expr_if(relation, 1.0, 0.0)
 
 
@@ -230,11 +233,11 @@ def _logical(table: Callable[[bool, bool], bool]) -> Function:
             arguments,
         )
 
-    return Function(2, _MANY, lambda *values: float(reduce(table, map(bool, values))), formula)
+    return Function(2, _MAX_ARGUMENTS, lambda *values: float(reduce(table, map(bool, values))), formula)
 
 
 def _mapval(x: float) -> float:
-    """GAMS's code for each special value, and 0 for a number."""
+    """Return GAMS's code for a special value, or 0 for an ordinary number."""
     if x != x:
         return 4.0 if x is UNDF else 5.0
     return 8.0 if x is EPS else {math.inf: 6.0, -math.inf: 7.0}.get(x, 0.0)
@@ -255,7 +258,10 @@ def _log_beta_gradient(x: float, y: float) -> list[float]:
 
 
 def _regularised(name: str, count: int) -> Function:
-    """An incomplete gamma or beta function. Its slopes in the shapes have no closed form, so they are differences."""
+    """Build the regularised incomplete gamma or beta function.
+
+    Its derivatives with respect to the shape parameters have no closed form, so central differences are used.
+    """
 
     def number(x: float, *shapes: float) -> float:
         from scipy import special
@@ -267,14 +273,14 @@ def _regularised(name: str, count: int) -> Function:
     def gradient(x: float, *shapes: float) -> list[float]:
         from scipy import stats
 
-        slopes = [float((stats.gamma if count == 2 else stats.beta).pdf(x, *shapes))]
+        partials = [float((stats.gamma if count == 2 else stats.beta).pdf(x, *shapes))]
         for place, shape in enumerate(shapes):
             up, down = (
                 number(x, *shapes[:place], shape * (1 + step), *shapes[place + 1 :])
                 for step in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
             )
-            slopes.append((up - down) / (2 * _DIFFERENCE_STEP * shape))
-        return slopes
+            partials.append((up - down) / (2 * _DIFFERENCE_STEP * shape))
+        return partials
 
     return Function(count, count, _checked(name, number), gradient=gradient)
 
@@ -284,12 +290,14 @@ def _elementary(name: str, python_name: str = "") -> Function:
     return Function(1, 1, _checked(name, getattr(math, python_name)), getattr(expr, python_name))
 
 
-def _composed(least: int, most: int, formula: Callable[..., Any]) -> Function:
-    """A formula whose first argument is the module to take `sqrt`, `exp` and `log` from."""
-    return Function(least, most, lambda *values: formula(math, *values), lambda *values: formula(expr, *values))
+def _from_formula(min_arguments: int, max_arguments: int, formula: Callable[..., Any]) -> Function:
+    """Build a function from one formula, whose first argument is the module that supplies `sqrt`, `exp` and `log`."""
+    return Function(
+        min_arguments, max_arguments, lambda *values: formula(math, *values), lambda *values: formula(expr, *values)
+    )
 
 
-_CONTINUED = {
+_EXTRAPOLATED = {
     "exp": (150.0, True, [lambda m, x: m.exp(x)] * 3),
     "rec": (1e-10, False, [lambda m, x: 1 / x, lambda m, x: -1 / x**2, lambda m, x: 2 / x**3]),
     "log10": (
@@ -298,20 +306,20 @@ _CONTINUED = {
         [lambda m, x: m.log10(x), lambda m, x: 1 / (x * math.log(10)), lambda m, x: -1 / (x**2 * math.log(10))],
     ),
 }
-"""For the `sl` and `sq` functions: GAMS's default point, whether the series is above it, and the derivatives."""
+"""For each `sl` and `sq` function: GAMS's default point, whether the series applies above it, and the derivatives."""
 REAL_POWERS = ("rpower", "vcpower", "cvpower")
 FUNCTIONS: dict[str, Function] = {
     **{
         name: _elementary(name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
     },
     **{f"arc{name}": _elementary(f"arc{name}", f"a{name}") for name in ("sin", "cos", "tan")},
-    **dict.fromkeys(REAL_POWERS, Function(2, 2, _real_power, operator.pow, objection=negative_base)),
-    "power": Function(2, 2, _power, operator.pow, objection=_broken_exponent),
+    **dict.fromkeys(REAL_POWERS, Function(2, 2, _real_power, operator.pow, argument_warning=negative_base)),
+    "power": Function(2, 2, _power, operator.pow, argument_warning=_fractional_exponent),
     "abs": Function(1, 1, abs, abs),
     "sqr": Function(1, 1, lambda x: x * x, lambda x: x**2),
     "log2": Function(1, 1, _checked("log2", math.log2), lambda x: expr.log(x) / math.log(2)),
-    "min": Function(1, _MANY, _extreme(min), lambda *values: expr.MinExpression(values)),
-    "max": Function(1, _MANY, _extreme(max), lambda *values: expr.MaxExpression(values)),
+    "min": Function(1, _MAX_ARGUMENTS, _extreme(min), lambda *values: expr.MinExpression(values)),
+    "max": Function(1, _MAX_ARGUMENTS, _extreme(max), lambda *values: expr.MaxExpression(values)),
     "ifthen": Function(3, 3, lambda test, then, otherwise: then if test else otherwise, _choose),
     "signpower": Function(
         2,
@@ -319,10 +327,10 @@ FUNCTIONS: dict[str, Function] = {
         lambda x, y: math.copysign(_power(abs(x), y), x),
         lambda x, y: expr.Expr_if(x >= 0, x**y, -((-x) ** y)),
     ),
-    "sign": Function(1, 1, lambda x: float((x > 0) - (x < 0)), lambda x: _truth(x > 0) - _truth(x < 0)),
-    "ceil": Function(1, 1, _whole(math.ceil), expr.ceil, is_touchy=True),
-    "floor": Function(1, 1, _whole(math.floor), expr.floor, is_touchy=True),
-    "trunc": Function(1, 1, _whole(math.trunc), _truncated, is_touchy=True),
+    "sign": Function(1, 1, lambda x: float((x > 0) - (x < 0)), lambda x: _indicator(x > 0) - _indicator(x < 0)),
+    "ceil": Function(1, 1, _finite_only(math.ceil), expr.ceil, is_touchy=True),
+    "floor": Function(1, 1, _finite_only(math.floor), expr.floor, is_touchy=True),
+    "trunc": Function(1, 1, _finite_only(math.trunc), _truncated, is_touchy=True),
     "frac": Function(1, 1, lambda x: math.modf(x)[0], lambda x: x - _truncated(x), is_touchy=True),
     "round": Function(1, 2, _round, _rounded, is_touchy=True),
     "mod": Function(2, 2, _checked("mod", _mod), lambda x, y: x - y * _truncated(x / y), is_touchy=True),
@@ -330,9 +338,11 @@ FUNCTIONS: dict[str, Function] = {
         1,
         1,
         _checked("fact", _factorial),
-        objection=lambda n: None if n == round(n) else f"GAMS rejects fact({n:g}). It is read as gamma({n + 1:g}).",
+        argument_warning=lambda n: (
+            None if n == round(n) else f"GAMS rejects fact({n:g}). It is read as gamma({n + 1:g})."
+        ),
     ),
-    "binomial": Function(2, 2, _binomial, gradient=_binomial_gradient, objection=_outside_binomial),
+    "binomial": Function(2, 2, _binomial, gradient=_binomial_gradient, argument_warning=_outside_binomial),
     **{name: Function(count, count, number) for name, (count, number) in CALENDAR.items()},
     "mapval": Function(1, 1, _mapval),
     "gamsversion": Function(0, 0, lambda: float(VERSION)),
@@ -340,23 +350,27 @@ FUNCTIONS: dict[str, Function] = {
     "sleep": Function(1, 1, lambda seconds: 0.0),
     "pi": Function(0, 0, lambda: math.pi),
     "div": Function(2, 2, operator.truediv, operator.truediv),
-    "div0": Function(2, 2, lambda x, y: x / y if y != 0 else _HUGE, lambda x, y: expr.Expr_if(y == 0, _HUGE, x / y)),
+    "div0": Function(
+        2, 2, lambda x, y: x / y if y != 0 else _DIV0_VALUE, lambda x, y: expr.Expr_if(y == 0, _DIV0_VALUE, x / y)
+    ),
     "entropy": Function(
         1, 1, lambda x: -x * math.log(x) if x != 0 else 0.0, lambda x: expr.Expr_if(x == 0, 0.0, -x * expr.log(x))
     ),
-    "centropy": _composed(2, 3, lambda m, x, y, z=1e-20: x * m.log((x + z) / (y + z))),
+    "centropy": _from_formula(2, 3, lambda m, x, y, z=1e-20: x * m.log((x + z) / (y + z))),
     "sigmoid": Function(1, 1, _sigmoid, lambda x: (1 + expr.tanh(x / 2)) / 2, is_touchy=True),
-    "logit": _composed(1, 1, lambda m, x: m.log(x / (1 - x))),
-    "edist": _composed(1, _MANY, lambda m, *values: m.sqrt(sum(x * x for x in values))),
-    "poly": _composed(2, _MANY, lambda m, x, *terms: reduce(lambda total, a: total * x + a, reversed(terms))),
-    "ncpf": _composed(2, 3, lambda m, x, y, z=0.0: m.sqrt(x * x + y * y + 2 * z) - x - y),
+    "logit": _from_formula(1, 1, lambda m, x: m.log(x / (1 - x))),
+    "edist": _from_formula(1, _MAX_ARGUMENTS, lambda m, *values: m.sqrt(sum(x * x for x in values))),
+    "poly": _from_formula(
+        2, _MAX_ARGUMENTS, lambda m, x, *terms: reduce(lambda total, a: total * x + a, reversed(terms))
+    ),
+    "ncpf": _from_formula(2, 3, lambda m, x, y, z=0.0: m.sqrt(x * x + y * y + 2 * z) - x - y),
     "ncpcm": Function(
         3, 3, _chen_mangasarian, lambda x, y, z: x - z * expr.log(1 + expr.exp((x - y) / z)), is_touchy=True
     ),
     "ncpvupow": _smooth_minimum(lambda m, t: (3 + 6 * t**2 - t**4) / 8),
     "ncpvusin": _smooth_minimum(lambda m, t: 1 - 2 / math.pi * m.cos(math.pi / 2 * t)),
-    **{f"sl{name}": _continued(2, *series) for name, series in _CONTINUED.items()},
-    **{f"sq{name}": _continued(3, *series) for name, series in _CONTINUED.items()},
+    **{f"sl{name}": _extrapolated(2, *series) for name, series in _EXTRAPOLATED.items()},
+    **{f"sq{name}": _extrapolated(3, *series) for name, series in _EXTRAPOLATED.items()},
     **{
         f"lse{name}{'sc' if is_scaled else ''}": _smooth_extreme(sign, is_scaled)
         for name, sign in (("max", 1.0), ("min", -1.0))
@@ -380,10 +394,10 @@ FUNCTIONS: dict[str, Function] = {
         gradient=lambda x, y: [math.exp(_log_beta(x, y)) * each for each in _log_beta_gradient(x, y)],
     ),
     "arctan2": Function(2, 2, math.atan2, gradient=lambda y, x: [x / (x * x + y * y), -y / (x * x + y * y)]),
-    "rel_eq": Function(2, 2, _equal, lambda x, y: _truth(x == y)),
-    "rel_near": Function(2, 2, lambda x, y: float(x == y or abs(x - y) / (1 + abs(y)) < _NEAR)),
-    "rel_ne": Function(2, 2, lambda x, y: 1 - _equal(x, y), lambda x, y: 1 - _truth(x == y)),
-    **{f"rel_{name}": _order(getattr(operator, name)) for name in ("lt", "le", "gt", "ge")},
+    "rel_eq": Function(2, 2, _equal, lambda x, y: _indicator(x == y)),
+    "rel_near": Function(2, 2, lambda x, y: float(x == y or abs(x - y) / (1 + abs(y)) < _EQUALITY_TOLERANCE)),
+    "rel_ne": Function(2, 2, lambda x, y: 1 - _equal(x, y), lambda x, y: 1 - _indicator(x == y)),
+    **{f"rel_{name}": _comparison(getattr(operator, name)) for name in ("lt", "le", "gt", "ge")},
     "bool_not": Function(1, 1, lambda x: 0.0 if x else 1.0, lambda x: _choose(x, 0.0, 1.0)),
     "bool_and": _logical(operator.and_),
     "bool_or": _logical(operator.or_),
@@ -396,11 +410,11 @@ _PARTIAL = (
     *("centropy", "logit", "gamma", "loggamma", "beta", "logbeta", "gammareg", "betareg"),
 )
 FUNCTIONS |= {name: FUNCTIONS[name]._replace(is_partial=True) for name in _PARTIAL}
-SEES_NA = ("mapval", "rel_eq", "rel_ne", "ifthen")
-"""Any other function of NA is NA."""
+NA_AWARE = ("mapval", "rel_eq", "rel_ne", "ifthen")
+"""The functions that inspect NA themselves. Any other function of NA is NA."""
 
 RANDOM = ("uniform", "normal", "uniformint")
-"""Each takes two arguments."""
+"""The random functions, each of which takes two arguments."""
 REDUCTIONS: dict[str, tuple[float, str]] = {
     "sum": (0.0, ""),
     "prod": (1.0, ""),
@@ -409,4 +423,4 @@ REDUCTIONS: dict[str, tuple[float, str]] = {
     "sand": (1.0, "bool_and"),
     "sor": (0.0, "bool_or"),
 }
-"""The value over an empty set, and the function that does the same."""
+"""For each reduction, its value over an empty set and the name of the function that combines two terms, if any."""

@@ -1,8 +1,8 @@
-"""Finds the undefined operations that evaluation passes over.
+"""Finds the undefined operations that sparse evaluation skips.
 
-A product with a zero factor is zero, and its other factors are not evaluated. That is what lets sparse data cost by
-their entries, but it could hide `0*log(0)`, and over large sets `0/0`. So each operation that is undefined somewhere is
-tried by itself, on just the indices that it depends on.
+A product with a zero factor is zero, and its other factors are not evaluated. This makes the cost of sparse data
+proportional to its entries, but it could hide `0*log(0)`, and over large sets also `0/0`. So each operation that may be
+undefined is evaluated separately, over only the indices that it depends on.
 """
 
 import math
@@ -31,10 +31,10 @@ from .tree import (
 )
 from .values import UNDEFINED, fault
 
-_MOST_TRIALS = 1_000_000
-"""Of one operation, which takes about a second."""
-_LAZY = ("ifthen", "all", "bool_and", "bool_or")
-"""These evaluate only some of their arguments."""
+_MAX_EVALUATIONS = 1_000_000
+"""The number of evaluations of one operation after which the check gives up. That many take about a second."""
+_SHORT_CIRCUIT = ("ifthen", "all", "bool_and", "bool_or")
+"""The functions that evaluate only some of their arguments."""
 
 
 class _Kind(Enum):
@@ -54,12 +54,16 @@ class _Scope(NamedTuple):
         return _Scope((*self.domains, domain), self.guards + conditions)
 
     def split(self, operation: Expression) -> tuple[Domain, Domain]:
-        """The domain of the operation's own indices and of those tied to them, and that of the others."""
+        """Split the scope into two domains.
+
+        The first has the operation's own indices, and those linked to them by a set or a condition. The second has all
+        the other indices.
+        """
         sizes = {slot: each for domain in self.domains for slot, each in domain.sizes.items()}
         sets = [each for domain in self.domains for each in domain.sets]
-        ties = [slots_read(node) & sizes.keys() for node in (*sets, *self.guards)]
+        links = [slots_read(node) & sizes.keys() for node in (*sets, *self.guards)]
         own = slots_read(operation) & sizes.keys()
-        while more := {slot for tie in ties if tie & own for slot in tie} - own:
+        while more := {slot for link in links if link & own for slot in link} - own:
             own |= more
 
         def part(is_own: bool) -> Domain:
@@ -74,117 +78,123 @@ class _Scope(NamedTuple):
         return part(True), part(False)
 
 
-class _Hazard(NamedTuple):
+class _Check(NamedTuple):
     kind: _Kind
     operation: Expression
     scope: _Scope
 
 
 class Hazards:
-    """Those of one assignment or equation."""
+    """The operations of one assignment or equation whose errors a zero factor could hide."""
 
     def __init__(self, symbols: Symbols, domain: Domain, expression: Expression) -> None:
         self._symbols = symbols
-        self._hazards = list(_hazards(expression, _Scope((), ()).within(domain), is_hidden=False))
+        self._checks = list(_checks(expression, _Scope((), ()).within(domain), is_hidden=False))
         self._evaluator: Evaluator | None = None
-        self._trials: dict[int, Callable[[], str | None]] = {}
+        self._compiled: dict[int, Callable[[], str | None]] = {}
 
     def warnings(self, has_skipped_divisors: bool) -> list[str]:
-        """Call it after the statement has run without an error. Each is given once."""
+        """Return a warning for each hidden error that has not been reported yet.
+
+        Call this after the statement has run without an error.
+        """
         found = []
-        for hazard in list(self._hazards):
-            if hazard.kind is _Kind.DIVISOR and not has_skipped_divisors:
+        for check in list(self._checks):
+            if check.kind is _Kind.DIVISOR and not has_skipped_divisors:
                 continue
-            if hazard.kind is _Kind.MISSING and not _may_be_missing(hazard.scope.guards[-1]):
+            if check.kind is _Kind.MISSING and not _may_be_missing(check.scope.guards[-1]):
                 continue
-            if id(hazard) not in self._trials:
-                self._trials[id(hazard)] = self._trial(hazard)
+            if id(check) not in self._compiled:
+                self._compiled[id(check)] = self._compile(check)
             try:
-                message = self._trials[id(hazard)]()
-            except ReadError:  # the limit on index combinations
+                message = self._compiled[id(check)]()
+            except ReadError:  # The limit on index combinations was exceeded.
                 message = _UNCHECKED
             if message:
                 found.append(message)
-                self._hazards = [each for each in self._hazards if each is not hazard]
+                self._checks = [each for each in self._checks if each is not check]
         return found
 
-    def _trial(self, hazard: _Hazard) -> Callable[[], str | None]:
-        # An evaluator of its own leaves the random numbers, and what a model depends on, as they are.
+    def _compile(self, check: _Check) -> Callable[[], str | None]:
+        # A separate evaluator leaves the random stream and the model's recorded dependencies unchanged.
         evaluator = self._evaluator = self._evaluator or Evaluator(self._symbols)
-        own, others = hazard.scope.split(hazard.operation)
+        own, others = check.scope.split(check.operation)
         visit, visit_others, value = (
             evaluator.visits(own),
             evaluator.visits(others),
-            evaluator.compile(hazard.operation),
+            evaluator.compile(check.operation),
         )
 
-        def outcome(what: str) -> str:
+        def warning(what: str) -> str:
             labels = self._symbols.spelled(tuple(self._symbols.slots[slot] for slot in own.sizes))
             where = f" at ({','.join(labels)})" if labels else ""
-            if hazard.kind is _Kind.DIVISOR:
+            if check.kind is _Kind.DIVISOR:
                 return (
                     f"0/0{where} is taken as 0, though it is an error in GAMS. A $ condition on the divisor avoids it."
                 )
             return f"{what}{where} is passed over, as another factor is zero. GAMS may not take the product as 0."
 
-        def trial() -> str | None:
+        def run() -> str | None:
             evaluator.start_afresh()
             if not any(True for _ in visit_others()):
                 return None
             visits = visit()
-            for _ in islice(visits, _MOST_TRIALS):
+            for _ in islice(visits, _MAX_EVALUATIONS):
                 try:
-                    if value() and hazard.kind is _Kind.MISSING:
-                        return outcome("An NA")
+                    if value() and check.kind is _Kind.MISSING:
+                        return warning("An NA")
                 except UNDEFINED as error:
                     if isinstance(error, ReadError):
                         raise
-                    return outcome(fault(error))
+                    return warning(fault(error))
             return _UNCHECKED if any(True for _ in visits) else None
 
-        return trial
+        return run
 
 
 _UNCHECKED = (
     "Where a factor is zero the product is taken as 0, and there are too many such places to check that the other"
-    " factors are defined. A $ condition says which are meant."
+    " factors are defined. Use a $ condition to select the terms that you mean."
 )
 
 
-def _hazards(node: Expression, scope: _Scope, is_hidden: bool) -> Iterator[_Hazard]:
-    """`is_hidden` says that the node lies within a factor of a product which another factor may make zero."""
+def _checks(node: Expression, scope: _Scope, is_hidden: bool) -> Iterator[_Check]:
+    """Yield the operations in an expression that need checking.
+
+    `is_hidden` means that the node lies within a factor of a product that another factor may make zero.
+    """
     match node:
         case Conditional(value, condition):
-            yield from _hazards(value, scope._replace(guards=(*scope.guards, condition)), is_hidden)
+            yield from _checks(value, scope._replace(guards=(*scope.guards, condition)), is_hidden)
         case Reduction(_, domain, body):
-            yield from _hazards(body, scope.within(domain), is_hidden)
+            yield from _checks(body, scope.within(domain), is_hidden)
         case Product():
-            yield from _product_hazards(node, scope, is_hidden)
-        case Call(name) if is_hidden and (name in _LAZY or _is_partial(node)) and _is_data(node):
+            yield from _product_checks(node, scope, is_hidden)
+        case Call(name) if is_hidden and (name in _SHORT_CIRCUIT or _is_partial(node)) and _is_data(node):
             if any(map(_is_partial, descendants(node))):
-                yield _Hazard(_Kind.FACTOR, node, scope)
-        case Call(name) if name in _LAZY:
+                yield _Check(_Kind.FACTOR, node, scope)
+        case Call(name) if name in _SHORT_CIRCUIT:
             pass
         case _:
             for operand in operands(node):
-                yield from _hazards(operand, scope, is_hidden)
+                yield from _checks(operand, scope, is_hidden)
 
 
-def _product_hazards(node: Product, scope: _Scope, is_hidden: bool) -> Iterator[_Hazard]:
+def _product_checks(node: Product, scope: _Scope, is_hidden: bool) -> Iterator[_Check]:
     may_vanish = [each for is_divisor, each in node.factors if not (is_divisor or _is_nonzero_number(each))]
     hiding = [each for each in may_vanish if _is_data(each)]
     for place, (is_divisor, factor) in enumerate(node.factors):
         is_beside_zero = any(each is not factor for each in hiding)
         if is_divisor and not _is_nonzero_number(factor) and _is_data(factor):
             is_before_zero = any(later is each for _, later in node.factors[place:] for each in hiding)
-            yield _Hazard(
+            yield _Check(
                 _Kind.FACTOR if is_hidden or is_before_zero else _Kind.DIVISOR, Call("div", [1.0, factor]), scope
             )
         elif not isinstance(factor, float):
-            yield from _hazards(factor, scope, is_hidden or is_beside_zero)
+            yield from _checks(factor, scope, is_hidden or is_beside_zero)
         if is_beside_zero and isinstance(factor, Reference) and len(hiding) == len(may_vanish) and _is_data(factor):
             is_lost = Call("all", [Call("rel_eq", [factor, math.nan]), Call("rel_eq", [node, 0.0])])
-            yield _Hazard(_Kind.MISSING, is_lost, scope._replace(guards=(*scope.guards, factor)))
+            yield _Check(_Kind.MISSING, is_lost, scope._replace(guards=(*scope.guards, factor)))
 
 
 def _may_be_missing(entry: Expression) -> bool:
@@ -202,5 +212,5 @@ def _is_partial(node: Expression) -> bool:
 
 
 def _is_data(node: Expression) -> bool:
-    """Whether it has a value before any solve, and the same one each time."""
+    """Return whether an expression has neither variables nor random draws, so that it can be evaluated again."""
     return not any(is_variable(each) or (isinstance(each, Call) and each.name in RANDOM) for each in descendants(node))

@@ -1,15 +1,15 @@
-"""Random numbers. Knuth's subtractive generator gives those that GAMS draws (Seminumerical Algorithms, section 3.6)."""
+"""Random numbers. Knuth's subtractive generator reproduces GAMS's stream (Seminumerical Algorithms, section 3.6)."""
 
 import math
 
 DEFAULT_SEED = 3141
 _MODULUS, _LONG_LAG, _SHORT_LAG = 10**9, 55, 24
-"""Each number is the difference of those so many places before it, modulo the first."""
-_SPREAD, _WARM_UP = 21, 3
-"""Knuth's start: the seed's successors are put so many places apart, and so many rounds are thrown away."""
+"""The recurrence is x[n] = (x[n - 55] - x[n - 24]) mod 10^9."""
+_SEEDING_STRIDE, _WARM_UP_ROUNDS = 21, 3
+"""Knuth's seeding stores successive values 21 positions apart in the state, and then discards three rounds."""
 
 
-class Chance:
+class RandomNumbers:
     def __init__(self) -> None:
         self.seed(DEFAULT_SEED)
 
@@ -18,16 +18,16 @@ class Chance:
         self._state[-1] = last = int(seed) % _MODULUS
         value = 1
         for count in range(1, _LONG_LAG):
-            self._state[_SPREAD * count % _LONG_LAG - 1] = value
+            self._state[_SEEDING_STRIDE * count % _LONG_LAG - 1] = value
             last, value = value, (last - value) % _MODULUS
-        for _ in range(_WARM_UP):
+        for _ in range(_WARM_UP_ROUNDS):
             self._advance()
         self._unused: list[int] = []
         self._normals: list[float] = []
 
     def _advance(self) -> None:
-        for place in range(_LONG_LAG):
-            self._state[place] = (self._state[place] - self._state[place - _SHORT_LAG]) % _MODULUS
+        for position in range(_LONG_LAG):
+            self._state[position] = (self._state[position] - self._state[position - _SHORT_LAG]) % _MODULUS
 
     def uniform(self, low: float, high: float) -> float:
         if not self._unused:
@@ -39,7 +39,7 @@ class Chance:
         return float(math.floor(self.uniform(math.ceil(low), math.floor(high) + 1)))
 
     def normal(self, mean: float, deviation: float) -> float:
-        """The polar method, which gives two at a time."""
+        """Draw a normal number by the polar method, which generates two at a time."""
         while not self._normals:
             x, y = self.uniform(-1, 1), self.uniform(-1, 1)
             if 0 < (square := x * x + y * y) < 1:

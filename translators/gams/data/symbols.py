@@ -1,6 +1,7 @@
 """The symbols that a file declares, and their data.
 
-A label is a number, given in order of first appearance. That is GAMS's entry order, in which it goes through every set.
+Labels are stored as numbers, assigned in order of first appearance. This is GAMS's entry order, in which it iterates
+over every set.
 """
 
 import math
@@ -13,7 +14,7 @@ from nsmodel.translators.text import Position
 
 Key = tuple[int, ...]
 NO_LABEL = -1
-"""Where a lag or lead runs off the end of its set."""
+"""The label of a lag or lead that runs off the end of its set."""
 
 BOUNDS = {
     "free": (-math.inf, math.inf),
@@ -52,7 +53,7 @@ class Kind(StrEnum):
 
 
 class Records:
-    """The entries of a set, a parameter or an attribute that differ from its default. A member of a set holds 1."""
+    """The entries of a set, a parameter or an attribute that differ from its default. A set member has the value 1."""
 
     __slots__ = ("data", "default", "has_had_na", "version", "views")
 
@@ -63,23 +64,23 @@ class Records:
         self.has_had_na = False
         """Whether NA or UNDF has ever been stored."""
         self.views: dict[Any, Any] = {}
-        """What has been worked out from the keys, such as their order."""
+        """A cache of data derived from the keys, such as their sorted order. It is cleared when the keys change."""
 
     def get(self, key: Key) -> float:
         return self.data.get(key, self.default)
 
     def update(self, entries: Iterable[tuple[Key, float]]) -> None:
-        data, keeps_zero, reshaped = self.data, self.default != 0, False
+        data, keeps_zero, keys_changed = self.data, self.default != 0, False
         for key, value in entries:
             if value or keeps_zero:
-                reshaped = reshaped or key not in data
+                keys_changed = keys_changed or key not in data
                 data[key] = value
                 if value != value:
                     self.has_had_na = True
             elif data.pop(key, None) is not None:
-                reshaped = True
+                keys_changed = True
         self.version += 1
-        if reshaped:
+        if keys_changed:
             self.views.clear()
 
     def clear(self) -> None:
@@ -104,16 +105,16 @@ class Records:
 
 
 class Member(NamedTuple):
-    """An equation of a model."""
+    """One equation of a model statement, and the variable that it is paired with, if any."""
 
     equation: "Symbol"
     variable: "Symbol | None"
     is_flipped: bool
     at: Position
     other_variables: "tuple[Symbol, ...]" = ()
-    """In `e:(x|y)`, those after the first. Each row is paired with the one that is not fixed."""
+    """In `e:(x|y)`, the variables after the first. Each row is paired with the variable that is not fixed."""
     is_alternative: bool = False
-    """Whether it is one of the equations of `(e|f):x`, whose empty rows give way to the others."""
+    """Whether this is one of the equations of `(e|f):x`, in which an empty row is replaced by that of another."""
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -121,7 +122,7 @@ class Symbol:
     name: str
     kind: Kind
     domain: "tuple[Symbol, ...] | None" = None
-    """None until a declaration or the first use shows the dimension."""
+    """The domain sets, or None until a declaration or the first use shows the dimension."""
     text: str = ""
     alias_of: "Symbol | None" = None
     has_data: bool = False
@@ -131,17 +132,17 @@ class Symbol:
     is_domain: bool = False
     """Whether another symbol is declared over this set."""
     defines: tuple[int, ...] = ()
-    """The places of the domain whose sets take their members from this symbol's data."""
+    """The domain positions, marked with `<`, whose sets take their members from this symbol's data."""
     variable_type: str = "free"
     members: list[Member] | None = None
     limits: "dict[Symbol, Symbol]" = field(default_factory=dict)
-    """Of a model: the set to which each of some variables is limited."""
+    """For a model, the variables that are written as `x(s)`, each with the set `s` that it is limited to."""
     file_name: str | None = None
     texts: dict[Key, str] = field(default_factory=dict)
     """The explanatory texts of a set's members."""
     attributes: dict[str, Records] = field(default_factory=dict)
     solved: set[Key] = field(default_factory=set)
-    """The entries that a model has had. A GDX file lists them even if all their attributes are the defaults."""
+    """The entries that have been part of a solved model. A GDX file lists them even if all attributes are default."""
     attributes_read: set[str] = field(default_factory=set)
 
     @property
@@ -163,10 +164,10 @@ class Symbol:
         return attributes[attribute]
 
     def sequence(self, is_by_entry: bool) -> tuple[list[int], dict[int, int]]:
-        """The labels of a set of one dimension, and the place of each.
+        """Return the labels of a one-dimensional set in order, and the position of each label.
 
-        GAMS knows only entry order, and rejects `ord` and lags on a set whose data statement has another, unless
-        `$offOrder` is set. Such a file is run all the same, with a warning, in the order that its author wrote.
+        GAMS knows only entry order. Unless `$offOrder` is set, it rejects `ord` and lags on a set whose data statement
+        has another order. Here such a file runs with a warning, and the order of the data statement is used.
         """
         records = self.records()
         if (view := ("sequence", is_by_entry)) not in records.views:
@@ -196,23 +197,23 @@ class Symbol:
 
 
 class Symbols:
-    """Everything that a run knows by name. Names and labels ignore case, and keep their first spelling."""
+    """The symbol table and labels of a run. Names and labels are case-insensitive, and keep their first spelling."""
 
     def __init__(self) -> None:
         self.by_name: dict[str, Symbol] = {}
         self.labels: list[str] = []
         self._numbers: dict[str, int] = {}
         self.phantoms: set[int] = set()
-        """Labels that stand for nothing, which is how older files write an empty set."""
+        """The labels declared by `$phantom`, which data statements ignore. Older files write an empty set with one."""
         self.universe = Symbol("*", Kind.SET, has_data=True)
         self.universe.domain = (self.universe,)
         self.diagonal = Symbol("sameas", Kind.SET, (self.universe,) * 2, has_data=True)
         self.error_level = Symbol("errorLevel", Kind.PARAMETER, (), has_data=True)
         """The exit status of the last program that the script called."""
         self.execution_errors = 0
-        """What `execError` gives."""
+        """The value of `execError`."""
         self.slots: list[int] = []
-        """The label that each index stands at. A quoted label has a slot too, which never changes."""
+        """The current label of each controlled index. A quoted label also has a slot, whose value never changes."""
 
     def find(self, name: str) -> Symbol | None:
         return self.by_name.get(name.lower())
@@ -225,6 +226,7 @@ class Symbols:
         return [symbol for symbol in self.by_name.values() if symbol.kind is kind]
 
     def label(self, text: str) -> int:
+        """Return the number of a label, which is added if it is new."""
         text = text.rstrip()
         number = self._numbers.setdefault(text.lower(), len(self.labels))
         if number == len(self.labels):
@@ -239,6 +241,7 @@ class Symbols:
         return len(self.slots) - 1
 
     def fill_universe(self) -> None:
+        """Add the labels that have appeared since the last call to the universal set and to `sameas`."""
         new = range(len(self.universe.records().data), len(self.labels))
         self.universe.records().update(((label,), 1.0) for label in new)
         self.diagonal.records().update(((label, label), 1.0) for label in new)
@@ -250,7 +253,7 @@ class Symbols:
         return f"{name}({','.join(self.spelled(key))})" if key else name
 
     def drop_entries_outside(self, domain: Symbol) -> None:
-        """After a set has been given other members, in all that is declared over it or over its subsets."""
+        """Drop the entries outside a set whose members were replaced, from all symbols over it or over its subsets."""
         members = domain.records().data
         for symbol in self.by_name.values():
             if places := [place for place, each in enumerate(symbol.domain or ()) if each.root is domain]:
@@ -260,7 +263,10 @@ class Symbols:
                     self.drop_entries_outside(symbol)
 
     def is_outside(self, label: int, domain: Symbol) -> bool:
-        """A set that is given its members later, or by assignment, cannot be checked yet."""
+        """Return whether a label is known to lie outside a set.
+
+        The result is False for a set that has no data yet or is assigned to, because it cannot be checked yet.
+        """
         root = domain.root
         if root is self.universe or not root.has_data or root.is_assigned:
             return False

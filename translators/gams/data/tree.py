@@ -1,4 +1,4 @@
-"""Expressions as the parser leaves them, with every name and index resolved."""
+"""The syntax tree of expressions, with every name and index resolved."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,24 +18,24 @@ class Shifted:
     offset: "Expression"
     is_circular: bool
     is_by_entry: bool
-    """Whether the set is taken in entry order; see `Symbol.sequence`."""
+    """Whether positions in the set follow entry order; see `Symbol.sequence`."""
 
 
 @dataclass(slots=True)
-class Sole:
-    """One place of the member of a singleton set."""
+class SingletonIndex:
+    """An index that is one component of the only member of a singleton set."""
 
     set: Symbol
     place: int
 
 
-Index: TypeAlias = int | Shifted | Sole
-"""A number is a place in `Symbols.slots`."""
+Index: TypeAlias = int | Shifted | SingletonIndex
+"""An integer index is a position in `Symbols.slots`."""
 
 
 @dataclass(slots=True)
 class Reference:
-    """An entry of a set, parameter or attribute; or, without an attribute, a variable of an equation."""
+    """An entry of a set, parameter or attribute. In an equation, a variable without an attribute is an unknown."""
 
     symbol: Symbol
     attribute: str
@@ -44,10 +44,10 @@ class Reference:
 
 @dataclass(slots=True)
 class Domain:
-    """The combinations of labels that some slots take: those in all the sets that meet the condition."""
+    """The label combinations that some slots range over: those that lie in all the sets and meet the condition."""
 
     sizes: dict[int, Symbol]
-    """Each slot, with a set that holds its labels."""
+    """For each slot, a set that contains all of its labels."""
     sets: list[Reference]
     condition: "Expression | None"
     at: Position
@@ -56,20 +56,20 @@ class Domain:
 @dataclass(slots=True)
 class Sum:
     terms: "list[tuple[bool, Expression]]"
-    """True beside a term that is subtracted."""
+    """Each term, with a flag that is True if it is subtracted."""
 
 
 @dataclass(slots=True)
 class Product:
     factors: "list[tuple[bool, Expression]]"
-    """True beside a divisor."""
+    """Each factor, with a flag that is True if it is a divisor."""
 
 
 @dataclass(slots=True)
 class Call:
-    """A function, or an operator under the name that `functions.FUNCTIONS` has for it.
+    """A call of a function, or of an operator under its name in `functions.FUNCTIONS`.
 
-    `all` is a chain of $ conditions, which unlike `and` is never NA.
+    The name `all` stands for a chain of $ conditions, which unlike `and` is never NA.
     """
 
     name: str
@@ -88,19 +88,22 @@ class Reduction:
     domain: Domain
     body: "Expression"
     depends_on: tuple[int, ...] | None
-    """The outer slots that it reads, if its value is worth keeping because there are others that it does not."""
+    """The outer slots that it reads, which key its cached value. None if the value is not worth caching.
+
+    Caching pays when some outer slot is not read, because the same value is then needed repeatedly.
+    """
 
 
 @dataclass(slots=True)
 class LabelProperty:
-    """`ord(i)`, `i.val` and the like."""
+    """A property of an index's current label, such as `ord(i)` or `i.val`."""
 
     name: str
     set: Symbol
     index: Index
     is_by_entry: bool
     argument: "Expression" = 0.0
-    """The place of the character in `ord(i.tl, place)`."""
+    """The position of the character in `ord(i.tl, position)`."""
 
 
 @dataclass(slots=True)
@@ -112,7 +115,7 @@ Expression: TypeAlias = float | Reference | Sum | Product | Call | Conditional |
 
 
 def operands(node: Expression) -> list[Expression]:
-    """The expressions directly within one, but for the offsets of lags and leads."""
+    """Return the direct subexpressions of a node, except for the offsets of lags and leads."""
     match node:
         case Sum(parts) | Product(parts):
             return [part for _, part in parts]
@@ -128,7 +131,7 @@ def operands(node: Expression) -> list[Expression]:
 
 
 def descendants(node: Expression) -> Iterator[Expression]:
-    """The expression, and all that `operands` finds within it at any depth."""
+    """Yield the node and all of its operands, at any depth."""
     waiting = [node]
     while waiting:
         yield (node := waiting.pop())
@@ -136,7 +139,7 @@ def descendants(node: Expression) -> Iterator[Expression]:
 
 
 def is_variable(node: Expression) -> bool:
-    """Whether it is a variable itself, and not an attribute of one."""
+    """Return whether the node is a variable itself, and not an attribute of one."""
     return isinstance(node, Reference) and node.symbol.kind is Kind.VARIABLE and not node.attribute
 
 

@@ -1,4 +1,4 @@
-"""GAMS's numbers: floats, with NA as NaN; EPS, a zero that counts as present; and UNDF, the result of an error."""
+"""GAMS's special values as floats: NA is NaN, EPS is a zero that counts as present, and UNDF results from an error."""
 
 import math
 from typing import Any
@@ -33,7 +33,7 @@ class _Eps(float):
 
 
 class _Undefined(float):
-    """A NaN that arithmetic hands on as it is, so that it can be told from NA."""
+    """A NaN that arithmetic propagates as the same object, so that it can be distinguished from NA."""
 
     def _itself(self, other: Any = None) -> float:
         return self
@@ -46,22 +46,23 @@ EPS = _Eps(0.0)
 UNDF = _Undefined(math.nan)
 NAMED_VALUES = {"inf": math.inf, "eps": EPS, "na": math.nan, "undf": UNDF, "yes": 1.0, "no": 0.0}
 ACRONYM_UNIT = 1e301
-"""An acronym is a multiple of this. GAMS's numbers end at 1e300, so no datum is."""
+"""An acronym is stored as a multiple of this. GAMS's numbers end at 1e300, so no data value can be one."""
 UNDEFINED = (ArithmeticError, ValueError)
-"""What an operation raises outside its domain."""
+"""The exceptions that an operation raises for a domain error."""
 
 
 def added(total: float, term: float) -> float:
-    """In GAMS, INF - INF is 0."""
+    """Return the sum by GAMS's rule that INF - INF is 0."""
     return 0.0 if math.isinf(total) and term == -total else total + term
 
 
-def missing(*values: float) -> float:
-    """The result of an operation on values of which one is NA or UNDF."""
+def propagated_nan(*values: float) -> float:
+    """Return the result of an operation with an NA or UNDF operand: UNDF if any operand is UNDF, and otherwise NA."""
     return UNDF if any(value is UNDF for value in values) else math.nan
 
 
 def fault(error: Exception) -> str:
+    """Describe a domain error, for the start of a message."""
     if isinstance(error, ZeroDivisionError):
         return "Division by zero"
     return "Overflow" if isinstance(error, OverflowError) else f"Undefined operation ({error})"

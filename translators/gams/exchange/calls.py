@@ -1,4 +1,4 @@
-"""`$call` and `execute`, and the error level that they leave."""
+"""`$call` and `execute`, and the error level that they set."""
 
 import re
 from collections.abc import Callable
@@ -15,8 +15,8 @@ _WHOLLY_QUOTED = re.compile(r"""=?\s*(["'])(.*)\1""", re.DOTALL)
 _PROGRAM_QUOTED = re.compile(r"""(?i)=?\s*"(?:[^"\s]*|[^"=]*\.exe)"\s.*""", re.DOTALL)
 
 
-class Calls:
-    """Adds the options and statements that hand a command line to the shell to a script's tables."""
+class CallStatements:
+    """Registers and runs the options and statements that would pass a command line to the shell."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -25,7 +25,7 @@ class Calls:
         context.add_statement("execute", self._execute)
 
     def run(self, line: str, at: Position, must_succeed: bool = False) -> None:
-        """Carry out a command line as far as it is built in, and set the error level."""
+        """Run the built-in commands of a command line, skip the others, and set the error level."""
         status = self._programs.run(line, at, must_succeed)
         self._context.symbols.error_level.records().update([((), float(status))])
         self._context.source.environment.globals["system.errorlevel"] = str(status)
@@ -35,7 +35,7 @@ class Calls:
 
     def _call(self, directive: Directive) -> None:
         line = directive.rest.rstrip("; \t")
-        # Quotes may enclose the whole command, or else just a program's path and its last argument.
+        # The outer quotes may enclose the whole command, or belong to the program's path and its last argument.
         if (found := _WHOLLY_QUOTED.fullmatch(line)) and not _PROGRAM_QUOTED.fullmatch(line):
             line = found[2]
         self.run(line, directive.at, self._must_succeed(directive.suffix))

@@ -1,4 +1,4 @@
-"""What the parts of this package share about the script that is being read and run."""
+"""The state of the current script that the modules of this package share."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -18,10 +18,10 @@ _UNCLOSED_TEXT = re.compile(r"""["']([^;]*)""")
 
 @dataclass(slots=True)
 class Deferred(Extension):
-    """A statement of this package."""
+    """An input or output statement, which is compiled after parsing has finished."""
 
     compile: Callable[[], Action]
-    """Called once the whole script has been read; gives the function that runs the statement."""
+    """Returns the function that runs the statement. It is called once the whole script has been parsed."""
 
 
 class Context:
@@ -40,9 +40,9 @@ class Context:
         interpreter.extensions[Deferred] = lambda statement: statement.compile()
 
     def add_statement(self, keywords: str, read: Callable[[Token, str], Callable[[], Action]]) -> None:
-        """Teach the parser statements that may have a suffix and a condition, as in `execute.async$c 'text'`.
+        """Register statements that may have a suffix and a condition, as in `execute.async$c 'text'`.
 
-        `read` is given the keyword and the suffix, and parses the rest; see `Deferred.compile` for its result.
+        `read` receives the keyword and the suffix, parses the rest, and returns the function for `Deferred.compile`.
         """
 
         def statement(token: Token) -> list[Statement]:
@@ -53,15 +53,15 @@ class Context:
         self.parser.commands.update(dict.fromkeys(keywords.split(), statement))
 
     def quoted_text(self) -> str | None:
-        """Take the text in quotes that comes next, if one does. GAMS lets the end of the line close it."""
+        """Consume and return the quoted text that comes next, if any. As in GAMS, the closing quote may be missing."""
         if self.lexer.peek().kind == "text":
             return self.lexer.next().text[1:-1]
         return found[1] if (found := self.lexer.match(_UNCLOSED_TEXT)) else None
 
 
 @contextmanager
-def placed(at: Position) -> Iterator[None]:
-    """Add a statement's position to the errors of code that knows only data files."""
+def errors_at(at: Position) -> Iterator[None]:
+    """Add a statement's position to the errors raised by code that only knows about data files."""
     try:
         yield
     except (ReadError, ModelError) as error:

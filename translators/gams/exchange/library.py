@@ -1,4 +1,4 @@
-"""The spreadsheet macros of GAMS's library, `$libInclude xlimport`, `xldump` and `xlexport`, by way of gdxxrw."""
+"""The spreadsheet macros of GAMS's library, `$libInclude xlimport`, `xldump` and `xlexport`, built on gdxxrw."""
 
 from functools import partial
 
@@ -8,18 +8,18 @@ from nsmodel.translators.gams.syntax.lines import Directive, Handler, words_of
 from .context import Context
 
 _MACROS = ("xlimport", "xldump", "xlexport")
-_BETWEEN = "library macro.gdx"
-"""The file that carries the data, which is removed again."""
+_TEMPORARY = "library macro.gdx"
+"""The temporary GDX file that carries the data. It is removed afterwards."""
 
 
 def add_library_macros(context: Context) -> None:
-    """Let `$libInclude` find the macros. A file of the same name beside the script goes first."""
+    """Make `$libInclude` find the macros. A file of the same name beside the script takes precedence."""
     handlers = context.source.handlers
     handlers["libinclude"] = partial(_include, context, handlers["libinclude"])
 
 
 def _include(context: Context, otherwise: Handler, directive: Directive) -> str | None:
-    """The arguments are a symbol, a workbook, a range, and perhaps m to merge."""
+    """Handle `$libInclude`. A macro's arguments are a symbol, a workbook, a range, and optionally m to merge."""
     source, at = context.source, directive.at
     name, *words = words_of(source.uncommented(directive).rest.rstrip("; \t")) or [""]
     macro = name.lower().removesuffix(".gms")
@@ -33,24 +33,25 @@ def _include(context: Context, otherwise: Handler, directive: Directive) -> str 
     if symbol.dimension == 1 and _is_column(cells):
         request += " rdim=1"
     if macro == "xlimport":
+        options = " ".join(each for each in others if "=" in each)
         steps = {
-            "call": f'gdxxrw "{workbook}" o="{_BETWEEN}" {request} {" ".join(each for each in others if "=" in each)}',
-            "gdxload": f'"{_BETWEEN}" {item}',
+            "call": f'gdxxrw "{workbook}" o="{_TEMPORARY}" {request} {options}',
+            "gdxload": f'"{_TEMPORARY}" {item}',
         }
         flags, before = context.lexer.flags, set(context.lexer.flags)
         flags.add("multi" if merges else "multir")
         for option, rest in steps.items():
             source.handlers[option](directive._replace(name=option, suffix="checkerrorlevel", rest=rest))
         flags.intersection_update(before)
-        context.workspace.remove(_BETWEEN)
+        context.workspace.remove(_TEMPORARY)
         return None
     mode = "" if macro == "xldump" else "merge" if merges else "clear"
-    command = f'gdxxrw "{_BETWEEN}" o="{workbook}" {request} {mode} & rm "{_BETWEEN}"'
-    return f"; execute_unload '{_BETWEEN}' {symbol.name}; execute '{command}';"
+    command = f'gdxxrw "{_TEMPORARY}" o="{workbook}" {request} {mode} & rm "{_TEMPORARY}"'
+    return f"; execute_unload '{_TEMPORARY}' {symbol.name}; execute '{command}';"
 
 
 def _is_column(cells: str) -> bool:
-    """Labels go on top, unless the range has room only for a column of them and a column of values."""
+    """Return whether a range is just a column of labels and a column of values. Otherwise the labels go on top."""
     area = area_of(cells.rpartition("!")[2])
     if area is None or area.bottom is None or area.right is None:
         return False

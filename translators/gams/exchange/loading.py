@@ -1,4 +1,4 @@
-"""GDX input: `$gdxIn` and `$load` while the script is read, and `execute_load` while it runs."""
+"""GDX input: `$gdxIn` and `$load` at compile time, and `execute_load` at execution time."""
 
 import re
 from collections.abc import Callable
@@ -17,8 +17,8 @@ from nsmodel.translators.gams.syntax.lines import Directive, first_word, unquote
 from nsmodel.translators.gams.workspace import File
 from nsmodel.translators.text import Position
 
-from .context import Context, placed
-from .transfer import DATA_KINDS, Item, Loader, Rules
+from .context import Context, errors_at
+from .transfer import DATA_KINDS, Item, Loader, LoadRules
 
 _ITEM = re.compile(r"[\s,;]*(\w+)(?:\.(\w+))?(?:\s*(<=|<|=)\s*(\w+|\*)(?:\.(\w+))?)?[\s,;]*")
 _LOADS = ("load", "loadm", "loadr", "loaddc", "loaddcm", "loaddcr", "loadfiltered", "loadfilteredm", "loadfilteredr")
@@ -28,20 +28,20 @@ _TESTS = {
     **{f"gdx{kind[:3]}type": (kind,) for kind in ("parameter", "variable", "equation")},
 }
 _AT_RUN_TIME = {
-    "execute_load": Rules(),
-    "execute_loaddc": Rules(checks_domains=True),
-    "execute_loadpoint": Rules(merges=True, attributes=("l", "m")),
+    "execute_load": LoadRules(),
+    "execute_loaddc": LoadRules(checks_domains=True),
+    "execute_loadpoint": LoadRules(merges=True, attributes=("l", "m")),
 }
 
 
-class Loading:
-    """Adds the options and statements that load from GDX files to a script's tables."""
+class LoadStatements:
+    """Registers and runs the options and statements that load from GDX files."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._symbols = context, context.symbols
         self._decoded: WeakKeyDictionary[File, stored.Symbols] = WeakKeyDictionary()
         self._current: Loader | None = None
-        """For the file that `$gdxIn` has opened."""
+        """The loader for the file that `$gdxIn` has opened."""
         context.source.handlers |= {
             "gdxin": self._gdx_in,
             **dict.fromkeys(_LOADS, self._load),
@@ -55,7 +55,7 @@ class Loading:
         file = self._context.workspace.read(name, at, (".gdx",))
         if file not in self._decoded:
             self._decoded[file] = gdx.decode(file.content(), file.name)
-        return Loader(self._symbols, self._decoded[file], file.name, file.faults)
+        return Loader(self._symbols, self._decoded[file], file.name, file.failures)
 
     def _target(self, name: str) -> Symbol:
         if (symbol := self._symbols.find(name)) is None:
@@ -64,27 +64,27 @@ class Loading:
             raise ReadError(f"The {symbol.kind} {symbol.name} cannot be loaded.")
         return symbol
 
-    # While the script is read
+    # Compile time
 
     def _has(self, kinds: tuple[str, ...], at: Position, name: str) -> bool:
         return self._current is not None and name in self._current.file and self._current.file[name].kind in kinds
 
     def _gdx_in(self, directive: Directive) -> None:
         name = unquoted(self._context.source.uncommented(directive).rest.rstrip("; \t"))
-        with placed(directive.at):
+        with errors_at(directive.at):
             self._current = self._open(name, directive.at) if name else None
 
     def _load(self, directive: Directive) -> None:
-        with placed(directive.at):
+        with errors_at(directive.at):
             if self._current is None:
                 raise ReadError(f"${directive.name} needs an open file; write $gdxIn and its name first.")
             for item in self._items(self._context.source.uncommented(directive).rest):
                 self._load_data(self._current, item, directive.at, directive.name.removeprefix("load"))
 
     def _gdx_load(self, directive: Directive) -> None:
-        """Without a list, every symbol that is both declared and in the file is loaded."""
+        """Handle `$gdxLoad`. Without a list, it loads every symbol that is both declared and in the file."""
         name, rest = first_word(self._context.source.uncommented(directive).rest)
-        with placed(directive.at):
+        with errors_at(directive.at):
             loader = self._open(name.rstrip(",;"), directive.at)
             declared = [each for each in self._symbols.by_name.values() if not each.alias_of]
             everything = [Item(each, "", each.name) for each in declared if each.name in loader.file]
@@ -93,7 +93,7 @@ class Loading:
 
     def _declare_and_load(self, directive: Directive) -> None:
         name = unquoted(self._context.source.uncommented(directive).rest.rstrip("; \t"))
-        with placed(directive.at):
+        with errors_at(directive.at):
             loader = self._open(name, directive.at)
             for source in loader.file.values():
                 symbol = self._symbols.find(source.name) or self._symbols.add(self._declaration(source))
@@ -124,21 +124,21 @@ class Loading:
         return items
 
     def _load_data(self, loader: Loader, item: Item, at: Position, form: str = "") -> None:
-        """`form` is what follows "load" in the option's name: dc checks domains, m merges and r replaces."""
+        """Load one item. `form` is what follows "load" in the option: dc checks domains, m merges and r replaces."""
         flags, target = self._context.lexer.flags, item.target.root
         form, filters = form.removeprefix("filtered"), form.startswith("filtered")
         merges = form.endswith("m") or ("multi" in flags and "multir" not in flags and not form.endswith("r"))
         may_have_data = merges or form.endswith("r") or "multir" in flags or item.attribute
         if target.has_data and not may_have_data:
             raise ReadError(f"{target.name} has been given data already; $loadM merges, and $loadR replaces.")
-        rules = Rules(merges, adds_labels=True, allows_undefined="undf" in flags, eps_is_zero="epstozero" in flags)
+        rules = LoadRules(merges, adds_labels=True, allows_undefined="undf" in flags, eps_is_zero="epstozero" in flags)
         checks_domains = form.startswith("dc") or not (filters or "filtered" in flags)
         loader.load(item, replace(rules, checks_domains=checks_domains), partial(self._context.notices.warn, at))
         target.has_data = True
         if item.operator == "=" and item.source in loader.file:
             target.text = target.text or loader.file[item.source].text
 
-    # While it runs
+    # Execution time
 
     def _execute_load(self, token: Token, suffix: str) -> Callable[[], Action]:
         context, rules = self._context, _AT_RUN_TIME[token.key]
@@ -149,12 +149,12 @@ class Loading:
             context.parser.note_change(item.target, token.at)
 
         def load() -> None:
-            with placed(token.at):
+            with errors_at(token.at):
                 if not (file := name or context.gdx_names["gdxin"]):
                     raise ReadError(f"{token.text} needs a file's name in quotes.")
                 loader = self._open(file, token.at)
                 for item in items:
-                    if listed or (item.source in loader.file and _is_alike(item.target, loader.file[item.source])):
+                    if listed or (item.source in loader.file and _is_compatible(item.target, loader.file[item.source])):
                         loader.load(item, rules, partial(context.notices.warn, token.at))
 
         return lambda: load
@@ -165,7 +165,7 @@ class Loading:
             if lexer.accept(","):
                 continue
             token = lexer.name("a name or ';'")
-            with placed(token.at):
+            with errors_at(token.at):
                 item = Item(self._target(token.text), lexer.suffix(), token.text)
             if operator := lexer.accept("=", "<", "<="):
                 source = lexer.accept("*") or lexer.name("the name in the file").text
@@ -174,11 +174,14 @@ class Loading:
         return items
 
     def _unlisted_items(self, is_point: bool) -> list[Item]:
-        """What a statement without a list loads. A set with a data statement may be a domain, and stays as it is."""
+        """Return the items that a statement without a list loads.
+
+        A set that has a data statement is left unchanged, because it may be a domain.
+        """
         kinds = (Kind.VARIABLE, Kind.EQUATION) if is_point else DATA_KINDS
         symbols = [each for each in self._symbols.by_name.values() if each.kind in kinds and not each.alias_of]
         return [Item(each, "", each.name) for each in symbols if not (each.kind is Kind.SET and each.has_data)]
 
 
-def _is_alike(symbol: Symbol, source: stored.Symbol) -> bool:
+def _is_compatible(symbol: Symbol, source: stored.Symbol) -> bool:
     return (source.kind, source.dimension) == (symbol.kind, symbol.dimension)

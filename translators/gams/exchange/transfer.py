@@ -16,6 +16,8 @@ FIELDS = {"l": "level", "m": "marginal", "lo": "lower", "up": "upper", "scale": 
 RECORD_ATTRIBUTES = ("l", "m", "lo", "up", "scale")
 DATA_KINDS = (Kind.SET, Kind.PARAMETER, Kind.VARIABLE, Kind.EQUATION)
 _WITH_ATTRIBUTES = (Kind.VARIABLE, Kind.EQUATION)
+_MAX_NAMES_COMPARED = 200
+"""No similar name is suggested from a file with more symbols, to bound the cost of the search."""
 _EQUATION_BOUNDS = {"g": (0.0, math.inf), "l": (-math.inf, 0.0), "n": (-math.inf, math.inf)}
 
 
@@ -30,16 +32,16 @@ class Item(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rules:
-    """How one form of loading treats its records."""
+class LoadRules:
+    """How one form of the load statement treats the records of a file."""
 
     merges: bool = False
     checks_domains: bool = False
     """Whether a record outside the domain is an error. Otherwise it is left out."""
     adds_labels: bool = False
-    """Only while the script is being read can a file bring new labels."""
+    """Whether the file may introduce new labels, which is only possible at compile time."""
     attributes: tuple[str, ...] = RECORD_ATTRIBUTES
-    """What is loaded of a variable or an equation that is named without an attribute."""
+    """The attributes to load for a variable or an equation that is named without an attribute."""
     allows_undefined: bool = True
     eps_is_zero: bool = False
 
@@ -47,11 +49,15 @@ class Rules:
 class Loader:
     """Loads symbols from one GDX file. Its errors are `ReadError`s without a position."""
 
-    def __init__(self, symbols: Symbols, file: stored.Symbols, name: str, faults: dict[str, str]) -> None:
-        self._symbols, self.file, self._name, self._faults = symbols, file, name, faults
+    def __init__(self, symbols: Symbols, file: stored.Symbols, name: str, failures: dict[str, str]) -> None:
+        self._symbols, self.file, self._name, self._failures = symbols, file, name, failures
 
-    def load(self, item: Item, rules: Rules, warn: Callable[[str], None]) -> None:
-        """Load one item. To filter is usual, but to be left with nothing suggests that labels are spelt in two ways."""
+    def load(self, item: Item, rules: LoadRules, warn: Callable[[str], None]) -> None:
+        """Load one item.
+
+        Filtering by the domain is normal. But if no record is left, the labels are probably spelt in two ways, so that
+        case gets a warning.
+        """
         target, source = item.target.root, self._source(item)
         if item.operator != "=":
             source = _projected(source, item)
@@ -84,14 +90,14 @@ class Loader:
             return stored.Symbol("*", "set", [stored.UNIVERSE], {(label,): "" for label in self.file.labels})
         if item.source in self.file:
             return self.file[item.source]
-        if fault := self._faults.get(item.source.lower()):
-            raise ReadError(f"{item.source} could not be put into {self._name}. {fault}")
+        if failure := self._failures.get(item.source.lower()):
+            raise ReadError(f"{item.source} could not be put into {self._name}. {failure}")
         names = [name.lower() for name in self.file]
-        advice = f" {suggestion(item.source, names)}" if 0 < len(names) <= 200 else ""
+        advice = f" {suggestion(item.source, names)}" if 0 < len(names) <= _MAX_NAMES_COMPARED else ""
         raise ReadError(f"{self._name} has no symbol {item.source}.{advice}")
 
-    def _keyed(self, source: stored.Symbol, target: Symbol, rules: Rules) -> Iterator[tuple[Key, Any]]:
-        """The records that lie in the target's domain, with label numbers for keys."""
+    def _keyed(self, source: stored.Symbol, target: Symbol, rules: LoadRules) -> Iterator[tuple[Key, Any]]:
+        """Yield the records that lie in the target's domain, with label numbers as keys."""
         symbols, domain = self._symbols, target.domain or ()
         defining = target.defines if rules.adds_labels else ()
 
@@ -116,7 +122,7 @@ class Loader:
                     f" '{labels[place]}' is not in the set {domain[place].name}."
                 )
 
-    def _store_members(self, target: Symbol, entries: list[tuple[Key, Any]], rules: Rules) -> None:
+    def _store_members(self, target: Symbol, entries: list[tuple[Key, Any]], rules: LoadRules) -> None:
         if target.is_singleton and len(entries) > 1:
             raise ReadError(f"The singleton set {target.name} is given more than one member.")
         if not rules.merges or (target.is_singleton and entries):
@@ -125,7 +131,7 @@ class Loader:
         target.records().update((key, 1.0) for key, _ in entries)
         target.texts.update((key, text) for key, text in entries if text and isinstance(text, str))
 
-    def _number(self, value: float | str, item: Item, key: Key, rules: Rules) -> float:
+    def _number(self, value: float | str, item: Item, key: Key, rules: LoadRules) -> float:
         if isinstance(value, str):
             return self._acronym(value)
         if not value:
@@ -134,7 +140,7 @@ class Loader:
             return value
         if not rules.allows_undefined:
             entry = self._symbols.entry_name(item.target.name, key)
-            cause = self._faults.get(f"{item.source}({','.join(self._symbols.spelled(key))})".lower(), "")
+            cause = self._failures.get(f"{item.source}({','.join(self._symbols.spelled(key))})".lower(), "")
             raise ReadError(f"{entry} is undefined (UNDF) in {self._name}; $onUndf allows that. {cause}".rstrip())
         return UNDF
 
@@ -149,7 +155,7 @@ class Loader:
 
 
 class _Memo(dict[str, Any]):
-    """A function's values, kept so that millions of records need only a look-up for each label."""
+    """A cache of a function's values, so that millions of records need only one dictionary look-up per label."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -164,8 +170,8 @@ def _add_member(a_set: Symbol, label: int, symbols: Symbols) -> None:
     a_set.domain, a_set.has_data = a_set.domain or (symbols.universe,), True
 
 
-def _fields(item: Item, source: stored.Symbol, rules: Rules) -> dict[str, str]:
-    """For each attribute of the target that is loaded, the source's field; a parameter has the empty one."""
+def _fields(item: Item, source: stored.Symbol, rules: LoadRules) -> dict[str, str]:
+    """Map each attribute of the target to load to its field in the source. A parameter uses "" for both."""
     kind, attribute = item.target.kind, item.attribute
     suffix = item.source_suffix if item.operator == "=" else ""
     has_fields = source.kind in _WITH_ATTRIBUTES
@@ -186,16 +192,19 @@ def _fields(item: Item, source: stored.Symbol, rules: Rules) -> dict[str, str]:
 
 
 def _projected(source: stored.Symbol, item: Item) -> stored.Symbol:
-    """The set of the labels that a symbol has in some dimensions: `dim2`, or else those with the target's domain."""
+    """Return the set of labels that a symbol uses in some dimensions.
+
+    A suffix such as `dim2` selects the dimension. Otherwise the dimensions that match the target's domain are used.
+    """
     target = item.target.root
     if target.kind is not Kind.SET:
-        raise ReadError(f"Only a set can be loaded with {item.operator}, unlike {target.name}.")
+        raise ReadError(f"Only a set can be loaded with {item.operator}, and {target.name} is not one.")
     if found := re.fullmatch(r"dim([0-9]{1,2})", item.source_suffix):
         places = [int(found[1]) - 1]
         if not 0 <= places[0] < source.dimension:
             raise ReadError(f"{source.name} has {counted(source.dimension, 'dimension')}, so no {item.source_suffix}.")
     else:
-        # As in an option statement, < looks from the right and <= from the left.
+        # As in an option statement, < matches dimensions from the right and <= from the left.
         free = list(range(source.dimension))[:: 1 if item.operator == "<=" else -1]
         places = []
         for domain in target.domain or (target,):
@@ -213,7 +222,7 @@ def _projected(source: stored.Symbol, item: Item) -> stored.Symbol:
 
 
 class Snapshot:
-    """A symbol's data at one moment, under its name in a GDX file. They are converted only if the file is used."""
+    """A copy of a symbol's data, with its name in a GDX file. It is converted only if the file is read or saved."""
 
     def __init__(self, symbol: Symbol, name: str, relation: str = "e") -> None:
         self._symbol, self.name, self._relation = symbol, name, relation
@@ -223,11 +232,11 @@ class Snapshot:
         self._texts, self._solved = dict(root.texts), list(root.solved)
 
     def recorded(self) -> Iterable[Key]:
-        """The keys that have a record. A scalar always has one."""
+        """Return the keys that have a record. A scalar always has one."""
         return {key: None for keys in (*self._data, self._solved) for key in keys} if self._symbol.dimension else [()]
 
     def converted(self, symbols: Symbols) -> stored.Symbol:
-        """The symbol as a GDX file holds it."""
+        """Return the symbol in the form that a GDX file stores."""
         root, labels = self._symbol.root, symbols.labels
         acronyms = {each.records().get(()): each.name for each in symbols.of_kind(Kind.ACRONYM)}
         defaults = [root.records(attribute).default for attribute in self._attributes]
@@ -254,12 +263,12 @@ class Snapshot:
 
 
 def _stored_number(value: float) -> float:
-    """Adding zero turns a computed -0.0, which a file would hold as EPS, into 0."""
+    """Convert a value for a GDX file. Adding zero turns a computed -0.0, which would be stored as EPS, into 0."""
     return stored.EPS if value is EPS else stored.UNDF if value is UNDF else value + 0.0
 
 
 def file_of(snapshots: Iterable[Snapshot], symbols: Symbols) -> stored.Symbols:
-    """The symbols of a GDX file, with its labels in the script's order. Of two with one name, the later counts."""
+    """Return the contents of a GDX file, with labels in the script's order. A repeated name keeps its last symbol."""
     by_name = {snapshot.name.lower(): snapshot for snapshot in snapshots}
     used = {label for snapshot in by_name.values() for key in snapshot.recorded() for label in key}
     converted = [snapshot.converted(symbols) for snapshot in by_name.values()]

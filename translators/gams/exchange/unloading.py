@@ -1,4 +1,4 @@
-"""GDX output: `$gdxOut` and `$unload` while the script is read; `execute_unload` and savepoints while it runs."""
+"""GDX output: `$gdxOut` and `$unload` at compile time, and `execute_unload` and savepoints at execution time."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -23,8 +23,8 @@ Named = tuple[Symbol, str]
 """A symbol and its name in the file."""
 
 
-class Unloading:
-    """Adds the options and statements that make GDX files to a script's tables."""
+class UnloadStatements:
+    """Registers and runs the options and statements that write GDX files."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._symbols = context, context.symbols
@@ -32,7 +32,7 @@ class Unloading:
         """The file that `$gdxOut` has opened, and what has been unloaded to it."""
         context.source.handlers |= {"gdxout": self._gdx_out, "unload": self._unload, "gdxunload": self._gdx_unload}
         context.add_statement("execute_unload execute_unloaddi", self._execute_unload)
-        context.interpreter.around_solve.append(self._savepoint)
+        context.interpreter.solve_hooks.append(self._savepoint)
 
     def _everything(self) -> list[Named]:
         return [(each, each.name) for each in self._symbols.by_name.values() if each.kind in DATA_KINDS]
@@ -48,7 +48,7 @@ class Unloading:
         content = cache(lambda: gdx.encode(file_of(snapshots, self._symbols)))
         self._context.workspace.make(File(with_extension(name, ".gdx"), content))
 
-    # While the script is read
+    # Compile time
 
     def _gdx_out(self, directive: Directive) -> None:
         name = unquoted(self._context.source.uncommented(directive).rest.rstrip("; \t"))
@@ -76,7 +76,7 @@ class Unloading:
             named.append((symbol, found[2] or symbol.name))
         return named or self._everything()
 
-    # While it runs
+    # Execution time
 
     def _execute_unload(self, token: Token, suffix: str) -> Callable[[], Action]:
         context, lexer = self._context, self._context.lexer
@@ -89,7 +89,7 @@ class Unloading:
         named = [each for each in listed if each[0].kind in DATA_KINDS]
         if token.key == "execute_unloaddi":
             named = self._domains(symbol for symbol, _ in named) + named
-        _want_attributes(named if listed else self._everything())
+        _request_attributes(named if listed else self._everything())
 
         def unload() -> None:
             if file := name or context.gdx_names["gdxout"]:
@@ -100,7 +100,7 @@ class Unloading:
         return lambda: unload
 
     def _domains(self, symbols: Iterable[Symbol]) -> list[Named]:
-        """The sets over which these symbols are declared, and theirs in turn, in the order of declaration."""
+        """Return the sets over which these symbols are declared, and their domains in turn, in declaration order."""
         found: set[Symbol] = set()
         waiting = list(symbols)
         while waiting:
@@ -111,7 +111,7 @@ class Unloading:
         return [each for each in self._everything() if each[0] in found]
 
     def _savepoint(self, solve: Solve) -> Action:
-        """Called before a solve; gives what is to be done after it."""
+        """Prepare a savepoint before a solve, and return the action that writes it afterwards."""
         solver, model = self._context.interpreter.solver, solve.model
         mode = solver.setting(model, "savepoint")
         if mode not in (*_LAST_POINT, *_EVERY_POINT):
@@ -121,13 +121,13 @@ class Unloading:
             definition = solve.definitions.get(member.equation)
             used |= {member.equation, member.variable, *(definition.variables if definition else ())}
         named = [each for each in self._everything() if each[0] in used]
-        _want_attributes(named)
+        _request_attributes(named)
         name = f"{model.name}_p{solver.count + 1 if mode in _EVERY_POINT else ''}.gdx"
         return lambda: self._make(name, self._snapshots(named))
 
 
-def _want_attributes(named: Iterable[Named]) -> None:
-    """A solve works out only the attributes that the script reads."""
+def _request_attributes(named: Iterable[Named]) -> None:
+    """Mark all the attributes of these symbols as read, because a solve computes only the attributes that are."""
     for symbol, _ in named:
         if symbol.kind in (Kind.VARIABLE, Kind.EQUATION):
             symbol.attributes_read.update(RECORD_ATTRIBUTES)

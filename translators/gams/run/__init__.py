@@ -1,1 +1,1 @@
-"""Running statements: assignments, loops, displays and solves."""
+"""The execution of statements: assignments, loops, displays and solves."""

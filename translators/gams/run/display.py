@@ -1,4 +1,4 @@
-"""What a display statement prints."""
+"""The output of display statements."""
 
 import math
 from collections.abc import Mapping
@@ -7,11 +7,11 @@ from nsmodel.translators.gams.data.symbols import Key, Kind, Symbol, Symbols
 from nsmodel.translators.gams.data.values import ACRONYM_UNIT, EPS, UNDF
 
 _WIDTH = 120
-"""Characters of a line."""
-_LARGEST_PLAIN = 1e12
-"""From here on a number is shown with an exponent."""
-_EMPTY_CELLS_PER_ENTRY = 20
-"""Sparser data are listed entry by entry."""
+"""The width of a line, in characters."""
+_MAX_FIXED_POINT = 1e12
+"""Numbers of this size or more are shown with an exponent."""
+_MAX_CELLS_PER_ENTRY = 20
+"""Data whose table would be sparser than this are listed entry by entry instead."""
 
 
 class Printer:
@@ -48,15 +48,15 @@ class Printer:
                 if acronym.records().get(()) == value:
                     return acronym.name
         decimals = self.decimals.get(symbol, self.decimals[None])
-        is_plain = value == 0 or 0.5 * 10.0**-decimals <= abs(value) < _LARGEST_PLAIN
-        return f"{value + 0.0:.{decimals}f}" if is_plain else f"{value:.{max(decimals, 3)}e}"
+        is_fixed_point = value == 0 or 0.5 * 10.0**-decimals <= abs(value) < _MAX_FIXED_POINT
+        return f"{value + 0.0:.{decimals}f}" if is_fixed_point else f"{value:.{max(decimals, 3)}e}"
 
     def _list(self, cells: dict[Key, str]) -> list[str]:
         return _aligned([[self._label(key), cell] for key, cell in cells.items()])
 
     def _table(self, cells: dict[Key, str]) -> list[str]:
         rows, columns = list(dict.fromkeys(key[:-1] for key in cells)), sorted({key[-1:] for key in cells})
-        if len(rows) * len(columns) > _EMPTY_CELLS_PER_ENTRY * len(cells):
+        if len(rows) * len(columns) > _MAX_CELLS_PER_ENTRY * len(cells):
             return self._list(cells)
         width = max(map(len, [*cells.values(), *map(self._label, columns)])) + 2
         count = max((_WIDTH - max(len(self._label(row)) for row in rows)) // width, 1)

@@ -1,4 +1,4 @@
-"""Run statements."""
+"""The interpreter, which compiles each statement into a function and runs it."""
 
 import math
 from collections import Counter
@@ -27,9 +27,9 @@ from .display import Printer
 from .solving import Solver
 
 Action = Callable[[], None]
-_ROUNDING = 1e-9
-"""Of a step, so that rounding does not cost a for statement its last pass."""
-_MOST_DECIMALS = 15
+_STEP_TOLERANCE = 1e-9
+"""The fraction of a step that is allowed for rounding error, so that a for loop does not lose its last pass."""
+_MAX_DECIMALS = 15
 
 
 class Stopped(Exception):
@@ -47,15 +47,15 @@ class Interpreter:
         self.evaluator, self._printer = Evaluator(symbols), Printer(symbols)
         self.solver = Solver(symbols, host, notices, workspace)
         self.extensions: dict[type, Callable[[Any], Action]] = {}
-        """For each subclass of `Extension`, what turns such a statement into a function that runs it."""
-        self.around_solve: list[Callable[[nodes.Solve], Action]] = []
-        """Each is called before a solve, and gives what is to be done after it."""
-        self.goes_on_after_errors = False
-        """Whether an error in an assignment is only counted even before the first solve, for `execError` to read."""
-        self._pending: ReadError | None = None
-        """The first error that has not been cleared."""
+        """For each subclass of `Extension`, the function that compiles such a statement."""
+        self.solve_hooks: list[Callable[[nodes.Solve], Action]] = []
+        """Each hook is called before a solve, and returns an action to run after it."""
+        self.continues_after_errors = False
+        """Whether errors in assignments are counted for `execError`, not raised, even before the first solve."""
+        self._first_error: ReadError | None = None
+        """The first execution error that has not been cleared."""
         self._at: Position | None = None
-        """Of the statement that is running."""
+        """The position of the statement that is running."""
         self.evaluator.warn = self._warn
 
     def run(self, statement: Statement) -> None:
@@ -66,7 +66,7 @@ class Interpreter:
         self._notices.warn(self._at, message, topic=(self._at, topic))
 
     def _compile(self, statement: Statement) -> Action:
-        action, forget = self._action(statement), self.evaluator.start_afresh
+        action, clear_cache = self._action(statement), self.evaluator.start_afresh
 
         def run() -> None:
             outer, self._at = self._at, statement.at
@@ -78,17 +78,21 @@ class Interpreter:
                 self._fail(statement.at.error(f"{fault(error)}."))
             finally:
                 self._at = outer
-            forget()
+            clear_cache()
 
         return run
 
     def _fail(self, error: ReadError) -> None:
-        """As in GAMS, an error in working out a report does not lose the solves before it, but stops any after it."""
-        if not (self.solver.count or self.goes_on_after_errors):
+        """Handle an execution error. Before the first solve it is raised, unless the script uses `execError`.
+
+        Otherwise it is counted, as in GAMS. An error in a report then does not lose earlier solutions, but it does stop
+        any later solve.
+        """
+        if not (self.solver.count or self.continues_after_errors):
             raise error from None
         self._symbols.execution_errors += 1
-        if self._pending is None:
-            self._pending = error
+        if self._first_error is None:
+            self._first_error = error
             self._host.warn(f"{error}\nThe result is UNDF, and no solve will run until execError is set to 0.")
 
     def _block(self, statements: list[Statement]) -> Action:
@@ -119,9 +123,9 @@ class Interpreter:
     def _perform(self, statement: Statement) -> None:
         match statement:
             case nodes.Solve():
-                if self._pending and self._symbols.execution_errors > self.solver.settings.get("maxexecerror", 0):
-                    raise self._pending
-                afterwards = [prepare(statement) for prepare in self.around_solve]
+                if self._first_error and self._symbols.execution_errors > self.solver.settings.get("maxexecerror", 0):
+                    raise self._first_error
+                afterwards = [prepare(statement) for prepare in self.solve_hooks]
                 self.solver.solve(statement)
                 for action in afterwards:
                     action()
@@ -137,7 +141,7 @@ class Interpreter:
                 )
             case nodes.Jump():
                 raise _Jump(statement.loops)
-            case nodes.Refusal():
+            case nodes.Unsupported():
                 raise statement.at.error(statement.message)
 
     # Assignment
@@ -165,7 +169,7 @@ class Interpreter:
         visit, key_of = evaluator.visits(domain, nonzero), evaluator.key(target.indices)
         value_of = evaluator.compile(statement.value)
         workload = Workload(self._symbols, domain, statement.value, nonzero, is_sparse)
-        hazards = cache(lambda: Hazards(self._symbols, domain, statement.value))
+        hidden_errors = cache(lambda: Hazards(self._symbols, domain, statement.value))
 
         def fail(error: Exception, key: Key) -> None:
             if isinstance(error, NsmodelError):
@@ -182,13 +186,15 @@ class Interpreter:
                         try:
                             entries.append((key, value_of()))
                         except UNDEFINED as error:
-                            if self._pending is None or isinstance(error, NsmodelError):
+                            if self._first_error is None or isinstance(error, NsmodelError):
                                 fail(error, key)
-                            else:  # without the cost of a message that nobody sees
+                            else:  # Only the first error is reported, so skip building a message.
                                 self._symbols.execution_errors += 1
                             entries.append((key, UNDF))
                 if evaluator.has_skipped:
-                    for message in hazards().warnings(evaluator.has_skipped_divisors and self._pending is None):
+                    for message in hidden_errors().warnings(
+                        evaluator.has_skipped_divisors and self._first_error is None
+                    ):
                         self._notices.warn(statement.at, message)
             except UNDEFINED as error:
                 fail(error, tuple(self._symbols.slots[each] for each in target.indices if isinstance(each, int)))
@@ -214,7 +220,7 @@ class Interpreter:
             symbol.records().clear()
         return entries
 
-    # Control
+    # Control flow
 
     def _if(self, statement: nodes.If) -> Action:
         branches = [(self.evaluator.compile(test), self._block(body)) for test, body in statement.branches]
@@ -243,10 +249,10 @@ class Interpreter:
         return repeat
 
     def _loop(self, statement: nodes.Loop) -> Callable[[], Iterator[None]]:
-        def is_steady(entry: tree.Reference) -> bool:
+        def is_loop_invariant(entry: tree.Reference) -> bool:
             return not entry.attribute and entry.symbol.root not in statement.changed
 
-        return self.evaluator.visits(statement.domain, None, is_steady)
+        return self.evaluator.visits(statement.domain, None, is_loop_invariant)
 
     def _while(self, statement: nodes.While) -> Callable[[], Iterator[None]]:
         holds = self.evaluator.compile(statement.condition)
@@ -256,7 +262,7 @@ class Interpreter:
                 if (count or statement.tests_first) and not holds():
                     return
                 yield None
-            raise _endless(statement.at)
+            raise _loop_limit_error(statement.at)
 
         return passes
 
@@ -267,12 +273,12 @@ class Interpreter:
             start, end, step = (float(limit()) for limit in limit_of)
             if not step > 0:
                 raise statement.at.error(f"The step of a for statement must be positive, not {step:g}.")
-            steps = statement.direction * (end - start) / step + _ROUNDING
-            if steps >= limits.LOOP_PASSES and not _may_leave(statement.body):
+            steps = statement.direction * (end - start) / step + _STEP_TOLERANCE
+            if steps >= limits.LOOP_PASSES and not _may_exit_loop(statement.body):
                 raise statement.at.error(f"This loop has more passes than the limit of {limits.LOOP_PASSES:,}.")
             for count in range(math.floor(min(steps, limits.LOOP_PASSES)) + 1):
                 if count == limits.LOOP_PASSES:
-                    raise _endless(statement.at)
+                    raise _loop_limit_error(statement.at)
                 statement.counter.records().update([((), start + statement.direction * count * step)])
                 self.evaluator.start_afresh()
                 yield None
@@ -310,35 +316,35 @@ class Interpreter:
     def _option(self, option: nodes.Option) -> None:
         value = self.evaluator.compile(option.value)()
         if option.name == "decimals":
-            self._printer.decimals[option.symbol] = int(min(value, _MOST_DECIMALS))
+            self._printer.decimals[option.symbol] = int(min(value, _MAX_DECIMALS))
         elif option.name == "seed":
-            self.evaluator.chance.seed(value)
+            self.evaluator.random_numbers.seed(value)
             if value != DEFAULT_SEED:
-                self._notices.doubt_stream(option.at, f"from a seed other than {DEFAULT_SEED}")
+                self._notices.warn_of_random_stream(option.at, f"from a seed other than {DEFAULT_SEED}")
         elif option.name == "execerror":
             self._symbols.execution_errors = int(value)
             error = option.at.error("execError is set above 0, which stops any solve.")
-            self._pending = (self._pending or error) if value else None
+            self._first_error = (self._first_error or error) if value else None
         elif option.symbol is None:
             self.solver.settings[option.name] = value
         else:
             option.symbol.clear()
 
 
-def _may_leave(statements: list[Statement]) -> bool:
-    """Whether there is a `break` or an `abort` among them."""
+def _may_exit_loop(statements: list[Statement]) -> bool:
+    """Return whether the statements contain a `break` or an `abort`."""
     for statement in statements:
         match statement:
             case nodes.Display(ending="abort" | "stop"):
                 return True
             case nodes.Jump(loops=loops) if loops:
                 return True
-            case nodes.If() if any(_may_leave(body) for _, body in statement.branches):
+            case nodes.If() if any(_may_exit_loop(body) for _, body in statement.branches):
                 return True
-            case nodes.Loop() | nodes.While() | nodes.For() if _may_leave(statement.body):
+            case nodes.Loop() | nodes.While() | nodes.For() if _may_exit_loop(statement.body):
                 return True
     return False
 
 
-def _endless(at: Position) -> ReadError:
+def _loop_limit_error(at: Position) -> ReadError:
     return at.error(f"This loop has not ended within the limit of {limits.LOOP_PASSES:,} passes.")

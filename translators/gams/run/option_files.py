@@ -1,4 +1,4 @@
-"""PATH's option file, which a model asks for with `m.optFile = 1`."""
+"""PATH's option file, which a model selects with `m.optFile = 1`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,13 +11,16 @@ from nsmodel.translators.text.solver_options import file_settings, meant_for_pat
 
 
 def file_name(number: int) -> str:
-    """The number takes the place of the extension's last letters: path.opt, path.op2, path.o10, path.100."""
+    """Return the file name for an `optFile` number: path.opt, path.op2, path.o10, path.100."""
     digits = "" if number == 1 else str(number)
     return f"path.{'opt'[: max(len('opt') - len(digits), 0)]}{digits}"
 
 
 def path_options(number: int, workspace: Workspace, at: Position, warn: Callable[[str], None]) -> dict[str, Any]:
-    """The options here that the file's settings come to. As in PATH, a missing file or a bad line is only warned of."""
+    """Read a PATH option file, and return the equivalent solver options.
+
+    As in PATH, a missing file or a bad line only gives a warning.
+    """
     name = file_name(number)
     if (file := workspace.find(name, at)) is None:
         warn(f"There is no option file {name}, so the solver's defaults are used.")

@@ -1,4 +1,4 @@
-"""The solve statement: hand a model to the host, and read the solution back with GAMS's meaning."""
+"""The solve statement: pass a model to the host, and store the solution by GAMS's conventions."""
 
 import math
 from collections.abc import Callable
@@ -22,30 +22,30 @@ from nsmodel.translators.script import Host, Outcome, Request
 from .option_files import path_options
 
 _PROGRAMS = ("lp", "qcp", "nlp", "dnlp", "mip", "miqcp", "minlp", "rmip", "rmiqcp", "rminlp")
-_REFUSED = {"mpec": "MPEC", "rmpec": "MPEC", "emp": "EMP"}
+_UNSUPPORTED = {"mpec": "MPEC", "rmpec": "MPEC", "emp": "EMP"}
 # The numbers below are GAMS's codes for modelStat, solveStat and solveOpt.
-_SOLVED = {"mcp": 1, "lp": 1, "mip": 1, "rmip": 1, "cns": 16}
+_SOLVED_STATUS = {"mcp": 1, "lp": 1, "mip": 1, "rmip": 1, "cns": 16}
 _LOCALLY_OPTIMAL, _LOCALLY_INFEASIBLE, _INTERMEDIATE_INFEASIBLE, _FEASIBLE = 2, 5, 6, 7
 _LINEAR_PROGRAMS = ("lp", "mip", "rmip")
-_PROVED = {"unbounded": 3, "infeasible": 4}
-_INTERRUPTS = {"iteration_limit": 2, "time_limit": 3, "interrupted": 8}
+_CERTIFICATE_STATUS = {"unbounded": 3, "infeasible": 4}
+_INTERRUPT_STATUS = {"iteration_limit": 2, "time_limit": 3, "interrupted": 8}
 _REPLACE, _CLEAR = 0, 2
-_MOST_ITERATIONS_MEANT = 10
-"""A larger `iterlim` was chosen for another solver's way of counting."""
+_MIN_IGNORED_ITERLIM = 10
+"""An `iterlim` of this or more was chosen for a solver that counts iterations differently, and is ignored."""
 
 
 class Tally(NamedTuple):
-    """What a model's attributes say of its rows."""
+    """The row and variable statistics that a model's attributes report."""
 
     rows: int
     variables: int
     errors: list[float]
-    """By how much each row fails, after a solve that did."""
+    """The infeasibility of each row after a failed solve. The list is empty after a successful one."""
     redefined: int = 0
 
 
 class Subsystem(NamedTuple):
-    """A model that is not made of equations."""
+    """A model that is not defined by equations, such as an MPSGE model, and the function that solves it."""
 
     solve: Callable[[Solve], None]
     variables: list[Symbol]
@@ -78,10 +78,10 @@ class Solver:
             if (level := evaluated(base)) < -TOLERANCE:
                 self._notices.warn(at, f"At the solution: {negative_base(level, exponent)}", topic=(at, "power"))
         if (mode := self.setting(solve.model, "solveopt")) in (_REPLACE, _CLEAR):
-            _forget_other_entries(instance, solve, clears_absent=mode == _CLEAR)
+            _drop_other_entries(instance, solve, clears_absent=mode == _CLEAR)
         redefined = matching.redefined() if outcome.success else []
         if redefined:
-            message = f"{counted(len(redefined), 'redefined row')}, not holding as written at a variable's bound"
+            message = f"{counted(len(redefined), 'redefined row')}, violated as written at a variable's bound"
             self._notices.warn(solve.at, f"{message}: {listing(redefined)}.")
         errors = [] if outcome.success else list(map(_row_infeasibility, instance.rows))
         store_attributes(solve, outcome, Tally(len(instance.rows), len(instance.used), errors, len(redefined)))
@@ -89,7 +89,10 @@ class Solver:
     def hand_over(
         self, components: Components, used: set[int], solve: Solve, derive: Callable[[], None] = lambda: None
     ) -> Outcome:
-        """Have the host solve, and store the levels. `derive` stores those of variables that follow from the rest."""
+        """Have the host solve the model, and store the levels.
+
+        `derive` stores the levels of any variables that are computed from the others.
+        """
 
         def levels() -> dict[str, float]:
             derived()
@@ -121,7 +124,7 @@ class Solver:
         return instance
 
     def load_variables(self, components: Components, used: set[int], solve: Solve) -> None:
-        """Give the variables the script's levels and bounds. Those that are not among the `used`, by id, are fixed."""
+        """Copy the script's levels and bounds to the Pyomo variables. Fix those whose id is not in `used`."""
         for symbol, variables in components.variables.items():
             lowers, uppers, levels = (symbol.records(name) for name in ("lo", "up", "l"))
             for key, variable in variables.items():
@@ -134,7 +137,7 @@ class Solver:
                         f" lower {lower:g}, level {level:g}, upper {upper:g}."
                     )
                 variable.fixed = lower == upper or not is_used
-                if variable.fixed:  # so that it can be freed in Pyomo
+                if variable.fixed:  # Use the bounds of its type, so that it can be unfixed in Pyomo.
                     lower, upper = BOUNDS[symbol.variable_type]
                     lower, upper = lower if start >= lower else -math.inf, upper if start <= upper else math.inf
                 variable.setlb(None if lower == -math.inf else lower)
@@ -142,6 +145,7 @@ class Solver:
                 variable.set_value(start if math.isfinite(start) else 0.0, skip_validation=True)
 
     def setting(self, model: Symbol, name: str) -> float:
+        """Return a setting of the model, or else the global option of that name, or else infinity."""
         own = model.records(name).get(())
         return self.settings.get(name, math.inf) if math.isnan(own) else own
 
@@ -149,7 +153,7 @@ class Solver:
         model, at = solve.model, solve.at
         iterations, seconds = self.setting(model, "iterlim"), self.setting(model, "reslim")
         options: dict[str, Any] = {}
-        if 0 <= iterations < _MOST_ITERATIONS_MEANT:
+        if 0 <= iterations < _MIN_IGNORED_ITERLIM:
             options["max_iterations"] = int(iterations)
         if 0 < seconds < math.inf:
             options["time_limit"] = seconds
@@ -158,7 +162,7 @@ class Solver:
             self._notices.warn(at, "The option file is not read, as it is for a solver other than PATH.", "optfile")
         elif 1 <= number < math.inf:
             from_file = path_options(int(number), self._workspace, at, lambda text: self._notices.warn(at, text, text))
-            # A check of the benchmark stays one, whatever limit the file sets.
+            # A benchmark check (iterlim = 0) overrides any iteration limit in the file.
             options = from_file | options if iterations == 0 else options | from_file
         return options
 
@@ -177,8 +181,8 @@ class Solver:
 
 def _check_type(solve: Solve) -> None:
     at, kind = solve.at, solve.type
-    if kind in _REFUSED:
-        raise at.error(f"{_REFUSED[kind]} models are not supported; the types are mcp, cns, lp, qcp, nlp and dnlp.")
+    if kind in _UNSUPPORTED:
+        raise at.error(f"{_UNSUPPORTED[kind]} models are not supported; the types are mcp, cns, lp, qcp, nlp and dnlp.")
     if (kind in _PROGRAMS) != bool(solve.objective):
         raise at.error(f"A solve using {kind} {'takes no' if solve.objective else 'needs an'} objective.")
     if not solve.model.members:
@@ -186,7 +190,10 @@ def _check_type(solve: Solve) -> None:
 
 
 def _store_marginals(instance: Instance, is_solved: bool) -> None:
-    """Only what the file reads somewhere is worked out, as that takes a pass through every row."""
+    """Store the marginals and the row attributes.
+
+    Only the attributes that the script reads somewhere are computed, because this takes a pass over every row.
+    """
     found: dict[tuple[Symbol, str], list[tuple[Key, float]]] = {}
     model, is_program = instance.model, instance.is_program
 
@@ -214,7 +221,8 @@ def _store_marginals(instance: Instance, is_solved: bool) -> None:
         symbol.records(attribute).update(entries)
 
 
-def _forget_other_entries(instance: Instance, solve: Solve, clears_absent: bool) -> None:
+def _drop_other_entries(instance: Instance, solve: Solve, clears_absent: bool) -> None:
+    """Drop the stored entries that were not in the solved model, for `solveOpt` replace or clear."""
     kept: dict[Symbol, set[Key]] = {}
     for member in solve.model.members or ():
         definition = solve.definitions[member.equation]
@@ -230,7 +238,11 @@ def _forget_other_entries(instance: Instance, solve: Solve, clears_absent: bool)
 
 
 def marginal(value: float, variable: Any, is_solved: bool) -> float:
-    """However small at a bound. Away from the bounds, what is left of a solved row is only the solver's tolerance."""
+    """Return the marginal to store for a variable.
+
+    At a bound it is kept, however small. Between the bounds, a value within the tolerance is only the residual of a
+    solved row, and becomes 0.
+    """
     if not is_solved or variable.fixed or not abs(value) <= TOLERANCE:
         return float(value)
     gaps = [abs(variable.value - bound) for bound in variable.bounds if bound is not None]
@@ -238,7 +250,7 @@ def marginal(value: float, variable: Any, is_solved: bool) -> float:
 
 
 def _row_attributes(row: Row) -> dict[str, float]:
-    """GAMS moves the variables to the left and the constants to the right; the level is then the left side."""
+    """Return a row's level and bounds. GAMS moves constants to the right side, and the level is the left side."""
     constant = LinearParts(row.function).constant if row.constant is None else row.constant
     return {
         "l": evaluated(row.function) - constant if row.constant is None else 0.0,
@@ -249,16 +261,16 @@ def _row_attributes(row: Row) -> dict[str, float]:
 
 def store_attributes(solve: Solve, outcome: Outcome, tally: Tally) -> None:
     """Set `modelStat`, `objVal` and the model's other results."""
-    interrupt = _INTERRUPTS.get(outcome.status)
+    interrupt = _INTERRUPT_STATUS.get(outcome.status)
     objective = solve.objective.records("l").get(()) if solve.objective else outcome.residual
     errors = [each for each in tally.errors if not each <= TOLERANCE]
     failure = _INTERMEDIATE_INFEASIBLE if interrupt else _LOCALLY_INFEASIBLE
     if solve.objective and not errors:
         failure = _FEASIBLE
     if solve.type in _LINEAR_PROGRAMS and outcome.conflict:
-        failure = _PROVED.get(outcome.conflict.kind, failure)
+        failure = _CERTIFICATE_STATUS.get(outcome.conflict.kind, failure)
     results = {
-        "modelstat": _SOLVED.get(solve.type, _LOCALLY_OPTIMAL) if outcome.success else failure,
+        "modelstat": _SOLVED_STATUS.get(solve.type, _LOCALLY_OPTIMAL) if outcome.success else failure,
         "solvestat": interrupt or 1,
         **dict.fromkeys(("objval", "objest"), objective),
         "iterusd": outcome.iterations,
@@ -285,7 +297,7 @@ def _row_infeasibility(row: Row) -> float:
 
 
 def infeasibility(variable: Any, value: float) -> float:
-    """How far a row with this value is from being complementary to its variable."""
+    """Return the complementarity violation of a row that has this value and is paired with this variable."""
     if variable.fixed:
         return 0.0
     bound = variable.lb if value > 0 else variable.ub

@@ -1,1 +1,1 @@
-"""From the text of a file to statements: dollar control, tokens, declarations and the parser."""
+"""Parsing a file into statements: dollar control, tokens, declarations and the parser."""

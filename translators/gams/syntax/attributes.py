@@ -1,4 +1,4 @@
-"""What may follow the name of a variable, an equation or a model after a dot."""
+"""The attributes of variables, equations, models and files, such as `x.l` and `m.modelStat`."""
 
 from nsmodel.translators.gams.data.symbols import FILE_ATTRIBUTES, STORED_ATTRIBUTES, Kind, Symbol
 from nsmodel.translators.gams.data.tree import Call, Expression, Index, Reference, Sum
@@ -10,8 +10,8 @@ _MODEL_RESULTS = (
     " numinfes numnopt numredef numdepnd domusd suminfes maxinfes meaninfes nodusd marginals"
     " numvarproj numnlins rescalc resderiv resin resout robj procused linkused line sysident sysver"
 )
-UNKNOWN_RESULTS = ("numnz", "numnlnz", "numnlins", "numdvar", "numnopt", "numdepnd", "numvarproj", "domusd", "robj")
-"""Those of a model that no solve here works out."""
+UNCOMPUTED_RESULTS = ("numnz", "numnlnz", "numnlins", "numdvar", "numnopt", "numdepnd", "numvarproj", "domusd", "robj")
+"""The model attributes that a solve does not compute here."""
 MODEL_SETTINGS = (
     "iterlim reslim limrow limcol solprint sysout optfile holdfixed scaleopt workspace workfactor domlim optcr optca"
     " bratio tolinfrep tolinfeas tolproj solvelink solveopt savepoint dictfile threads nodlim prioropt cheat cutoff"
@@ -21,6 +21,7 @@ MODEL_SETTINGS = (
 
 
 def check_attribute(symbol: Symbol, attribute: str, at: Position, others: tuple[str, ...]) -> None:
+    """Raise an error unless the symbol has the attribute. `others` are extra ones for variables and equations."""
     if symbol.kind is Kind.MODEL:
         known = f"{_MODEL_RESULTS} {MODEL_SETTINGS}".split()
     elif symbol.kind is Kind.FILE:
@@ -34,6 +35,8 @@ def check_attribute(symbol: Symbol, attribute: str, at: Position, others: tuple[
 
 
 def attribute_value(symbol: Symbol, attribute: str, indices: tuple[Index, ...]) -> Expression:
+    """Return the expression for an attribute. A derived attribute such as `.slack` is built from the stored ones."""
+
     def difference(large: str, small: str) -> Expression:
         return Sum([(False, attribute_value(symbol, large, indices)), (True, attribute_value(symbol, small, indices))])
 

@@ -9,10 +9,10 @@ from .conditions import Conditions
 from .lines import Directive, Handler, first_word
 from .stream import Stream
 
-_MOST_JUMPS = 1000
-"""To one label, unless `$maxGoto` allows more. GAMS's own default is 100."""
-_BLOCKS = {"ontext": "offtext", "onecho": "offecho", "onechos": "offecho", "onechov": "offecho"}
-"""Options whose lines are not GAMS, so that an `$endIf` among them ends nothing."""
+_MAX_JUMPS = 1000
+"""The maximum number of jumps to one label, unless `$maxGoto` allows more. GAMS's own default is 100."""
+_RAW_BLOCKS = {"ontext": "offtext", "onecho": "offecho", "onechos": "offecho", "onechov": "offecho"}
+"""The options that open a block of raw text, in which an `$endIf` has no effect, and the options that close them."""
 _NESTING = re.compile(r"(?im)^(?:\$|[ \t]*\$\$)[ \t]*(?:(ifthen)|endif)")
 
 
@@ -25,7 +25,7 @@ class Branches:
     def __init__(self, stream: Stream, conditions: Conditions) -> None:
         self._stream, self._conditions = stream, conditions
         self._open: list[_OpenIf] = []
-        self._most_jumps = _MOST_JUMPS
+        self._max_jumps = _MAX_JUMPS
 
     def handlers(self) -> dict[str, Handler]:
         return {
@@ -34,7 +34,7 @@ class Branches:
             **dict.fromkeys(("else", "elseif", "elseifi", "elseife"), self._else),
             "endif": self._end_if,
             "goto": self._goto,
-            "maxgoto": self._set_most_jumps,
+            "maxgoto": self._set_max_jumps,
         }
 
     def check_closed(self) -> None:
@@ -42,13 +42,13 @@ class Branches:
             raise self._open[-1].at.error("This $ifthen has no $endif.")
 
     def forget_closed_files(self) -> None:
-        """After `$exit`, which may stand within a branch."""
+        """Drop the open branches of files that have ended. This is needed because `$exit` may stand within a branch."""
         sources = [file.source for file in self._stream.files]
         self._open = [each for each in self._open if each.at.source in sources]
 
     def _if(self, directive: Directive) -> str | None:
         holds, rest = self._conditions.read(directive.name.removeprefix("if"), directive.rest, directive.line)
-        if not rest.strip() and not holds:  # the statement is on the next line
+        if not rest.strip() and not holds:  # The conditional statement is on the next line.
             self._stream.files[-1].next_line()
         return rest if holds else None
 
@@ -58,7 +58,7 @@ class Branches:
         return self._statement(rest, directive) if holds else self._skip(directive.at, to_end=False)
 
     def _else(self, directive: Directive) -> str | None:
-        """Reached at the end of the branch that was taken."""
+        """Skip to the `$endIf`. This handler is only reached at the end of the branch that was taken."""
         self._check_tag(directive)
         return self._skip(directive.at, to_end=True)
 
@@ -71,7 +71,7 @@ class Branches:
         if not rest or rest.startswith(self._stream.settings.comment):
             return None
         is_statement = ";" in rest
-        outcome = "read as a statement" if is_statement else "taken for a remark"
+        outcome = "read as a statement" if is_statement else "treated as a comment"
         self._stream.notices.warn(
             directive.at, f"GAMS allows only a dollar control option after $endif; {rest!r} is {outcome}."
         )
@@ -95,23 +95,23 @@ class Branches:
         return self._conditions.read(directive.name[len("ifthen") :], text, directive.line)
 
     def _statement(self, rest: str, directive: Directive) -> str | None:
-        """What follows the condition of a branch that is taken."""
+        """Return the statement that follows the condition of a taken branch on the same line, if there is one."""
         rest = rest.strip()
         if not rest.strip(";"):
             return None
-        may_be_remark = ";" not in rest and not rest.startswith(self._stream.settings.dollar)
-        message = f"GAMS reads what follows ${directive.name} as a statement; {rest!r} is taken for a remark."
-        return None if may_be_remark and self._stream.forgives(directive.at, message) else rest
+        may_be_comment = ";" not in rest and not rest.startswith(self._stream.settings.dollar)
+        message = f"GAMS reads what follows ${directive.name} as a statement; {rest!r} is treated as a comment."
+        return None if may_be_comment and self._stream.tolerates(directive.at, message) else rest
 
     def _skip(self, at: Position, to_end: bool) -> str | None:
-        """Go on after the `$endIf`, or in the first branch that is taken."""
+        """Skip lines until the `$endIf`, or, unless `to_end` is set, until a branch whose condition holds."""
         stream, depth = self._stream, 0
         while line := stream.files[-1].next_line():
             if not stream.directive_of(line) or not (directive := stream.directive_of(stream.substituted(line))):
                 continue
             name = directive.name
-            if name in _BLOCKS:
-                stream.block(_BLOCKS[name], directive.at)
+            if name in _RAW_BLOCKS:
+                stream.block(_RAW_BLOCKS[name], directive.at)
             elif name.startswith("ifthen"):
                 depth += 1
             elif name == "endif" and depth:
@@ -133,16 +133,16 @@ class Branches:
         if not found:
             raise directive.at.error(f"There is no $label {label} in this file.")
         file.jumps[label.lower()] += 1
-        if file.jumps[label.lower()] > self._most_jumps:
+        if file.jumps[label.lower()] > self._max_jumps:
             raise directive.at.error(
-                f"$goto has jumped to {label} more often than the limit of {self._most_jumps:,} times."
+                f"$goto has jumped to {label} more often than the limit of {self._max_jumps:,} times."
                 " $maxGoto sets another limit."
             )
         self._leave_branches(text, file.offset, found.start())
         file.offset = found.start()
 
     def _leave_branches(self, text: str, here: int, there: int) -> None:
-        """A jump forwards over an `$endIf`, or backwards over an `$ifThen`, leaves that branch."""
+        """Close the branches that a jump leaves: forwards over an `$endIf`, or backwards over an `$ifThen`."""
         is_forwards = here <= there
         passed = [bool(found[1]) for found in _NESTING.finditer(text, min(here, there), max(here, there))]
         depth = 0
@@ -154,9 +154,9 @@ class Branches:
             elif self._open:
                 self._open.pop()
 
-    def _set_most_jumps(self, directive: Directive) -> str | None:
+    def _set_max_jumps(self, directive: Directive) -> str | None:
         word, rest = first_word(directive.rest)
         if not re.fullmatch(r"[0-9]{1,10}", word):
             raise directive.at.error("$maxGoto needs a whole number.")
-        self._most_jumps = min(max(int(word), _MOST_JUMPS), limits.LOOP_PASSES)
+        self._max_jumps = min(max(int(word), _MAX_JUMPS), limits.LOOP_PASSES)
         return rest if rest.lstrip().startswith("$") else None

@@ -1,4 +1,4 @@
-"""The cells of a line of CSV, and the numbers that spreadsheets write in them."""
+"""Splitting a line of CSV into cells, and parsing the number formats that spreadsheets write."""
 
 import re
 import unicodedata
@@ -11,12 +11,12 @@ from .lexer import NUMBER, number_of
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _QUOTED = r""""(?:[^"]|"")*"|'[^']*'"""
 _PLAIN = re.compile(rf"[+-]?{NUMBER}")
-_FULL_WIDTH = 0xFEE0
-"""From a character of ASCII to its form in Chinese and Japanese text."""
+_FULL_WIDTH_OFFSET = 0xFEE0
+"""The code point offset from an ASCII character to its full-width form in Chinese and Japanese text."""
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
-_TYPOGRAPHY |= {ord(each) + _FULL_WIDTH: each for each in "0123456789+-.,"}
-_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-"""A number whose mark may be the decimal one, or group thousands."""
+_TYPOGRAPHY |= {ord(each) + _FULL_WIDTH_OFFSET: each for each in "0123456789+-.,"}
+_AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+"""A number whose mark may be either a decimal mark or a thousands separator."""
 _WITH_DECIMAL_MARK = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?[0-9])(?:[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+|[0-9]*)"
@@ -28,14 +28,14 @@ _WITH_DECIMAL_MARK = {
 
 class Cell(NamedTuple):
     text: str
-    """Without its quotes, or the blanks around it."""
+    """The content, without its quotes or the blanks around it."""
     column: int
     is_quoted: bool
 
 
 @cache
 def _cell_pattern(separator: str) -> re.Pattern[str]:
-    """A quoted text or a group in brackets may hold the separator."""
+    """Return the pattern for one cell. A quoted text or a group in brackets may contain the separator."""
     if separator == " ":
         return re.compile(rf"\s*(?:({_QUOTED})|(\S*))\s*")
     blanks, other = rf"[^\S{separator}]*", f"[^{separator}]"
@@ -45,33 +45,33 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
 
 
 def split(text: str, separator: str, start: int = 0) -> list[Cell]:
-    """A blank as the separator stands for any run of blanks."""
+    """Split a line into cells. A blank as the separator stands for any run of blanks."""
     pattern, cells = _cell_pattern(separator), []
     while found := pattern.match(text, start):
         if quoted := found[1]:
-            cells.append(Cell(_tidy(quoted[1:-1].replace('""', '"')), found.start(1), True))
+            cells.append(Cell(_normalised(quoted[1:-1].replace('""', '"')), found.start(1), True))
         else:
-            cells.append(Cell(_tidy(found[2]), found.start(2), False))
+            cells.append(Cell(_normalised(found[2]), found.start(2), False))
         start = found.end()
         if start == len(text) and (separator == " " or not found[0].endswith(separator)):
             break
     return cells
 
 
-def _tidy(text: str) -> str:
-    """Labels that look alike must be the same, however an accent or a blank is stored."""
+def _normalised(text: str) -> str:
+    """Normalise accents and blanks, so that labels that look the same are equal."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u200b", "")
     return text.strip().strip("\0")
 
 
 def _in_ascii(number: str) -> str:
-    """Typographic signs and blanks, and full-width digits, as their plain forms."""
+    """Replace typographic signs, special blanks and full-width digits by their ASCII forms."""
     return number if number.isascii() else number.translate(_TYPOGRAPHY)
 
 
-def filled(cells: list[Cell]) -> list[Cell]:
-    """Without the empty cells at the end."""
+def trimmed_row(cells: list[Cell]) -> list[Cell]:
+    """Return the cells without the empty ones at the end."""
     count = len(cells)
     while count and not cells[count - 1].text:
         count -= 1
@@ -79,7 +79,7 @@ def filled(cells: list[Cell]) -> list[Cell]:
 
 
 def outside_quotes(text: str) -> str:
-    """The text with what is quoted blanked. A quote within a word, as in d'Ivoire, opens nothing."""
+    """Return the text with its quoted parts blanked. A quote inside a word, as in d'Ivoire, does not start one."""
     if '"' not in text and "'" not in text:
         return text
     return re.sub(rf"(?<!\w)(?:{_QUOTED})", lambda found: " " * len(found[0]), text)
@@ -90,12 +90,12 @@ def looks_like_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in (_PLAIN, *_WITH_DECIMAL_MARK.values()))
 
 
-class Numbers:
-    """Reads the numbers of one file, whose other cells tell whether 1,234 is a thousand or little more than one."""
+class NumberParser:
+    """Parses the numbers of one file. The file's other numbers decide whether 1,234 means 1234 or 1.234."""
 
     def __init__(self, texts: Iterable[str]) -> None:
         self.marks: set[str] = set()
-        """The decimal marks that some number shows beyond doubt."""
+        """The decimal marks that some number in the file shows unambiguously."""
         for text in texts:
             if "," in text or ("." in text and "." not in self.marks):
                 fitting = self._fitting_marks(text)
@@ -106,13 +106,13 @@ class Numbers:
         text = _in_ascii(text)
         return [mark for mark, pattern in _WITH_DECIMAL_MARK.items() if pattern.fullmatch(text)]
 
-    def doubtful_mark(self, text: str) -> str | None:
-        """The mark of a number such as 1,234, unless the file's other numbers settle what it is."""
-        found = len(self.marks) != 1 and _EITHER.fullmatch(_in_ascii(text))
+    def ambiguous_mark(self, text: str) -> str | None:
+        """Return the mark in a number such as 1,234 if the file's other numbers leave it ambiguous, or else None."""
+        found = len(self.marks) != 1 and _AMBIGUOUS.fullmatch(_in_ascii(text))
         return found[1] if found else None
 
     def value(self, text: str) -> float | None:
-        """None if it is not a number. A doubtful point is a decimal point, as in GAMS."""
+        """Return the value, or None if the text is not a number. An ambiguous point is a decimal point, as in GAMS."""
         if "," not in self.marks and _PLAIN.fullmatch(text):
             return number_of(text)
         if not (fitting := self._fitting_marks(text)):

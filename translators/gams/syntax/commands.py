@@ -1,4 +1,4 @@
-"""Parse the statements that neither assign nor branch: display, option, solve, and those that are skipped."""
+"""Parsing of display, option and solve statements, and of the statements that are skipped or unsupported."""
 
 import re
 from collections.abc import Callable
@@ -12,27 +12,27 @@ from . import statements as nodes
 from .attributes import DERIVED_ATTRIBUTES, MODEL_SETTINGS, check_attribute
 from .constants import CONSTANTS, MODEL_TYPES
 from .declarations import DECLARATIONS
-from .degrees import HIGHEST, degree, general_type
+from .degrees import MAX_DEGREE, degree, general_type
 from .expressions import ExpressionParser
 from .lexer import CLOSERS, NAME, QUOTED, Lexer, Token, number_of
 from .statements import Statement
 
-_REFUSED = ("execute_loadhandle", "executetool")
+_UNSUPPORTED = ("execute_loadhandle", "executetool")
 JUMPS = ("break", "continue")
-"""Older files use these as names."""
+"""These keywords do not end a declaration, because older files use them as names."""
 CONTROLS = ("loop", "if", "while", "for", "repeat", *JUMPS)
 _BLOCK_ENDS = ("else", "elseif", "until", "endloop", "endif", "endwhile", "endfor")
 _SENSE = re.compile(r"(min|max)\w*")
-"""GAMS looks at the first three letters alone."""
+"""GAMS checks only the first three letters."""
 _NUMERIC_OPTIONS = ("iterlim", "reslim", "decimals", "seed", "savepoint", "strictsingleton", "optfile", "holdfixed")
-_IDLE_OPTIONS = (
+_IGNORED_OPTIONS = (
     "solslack dispwidth profiletol asyncsollst checkerrorlevel dualcheck forcework gdxuels maxgenericfiles measure"
     " memorystat subsystems threadsasync work forlim intvarup pformat sys10 sys11 sys12 sys15 sys16 sys17 sys18 sys19"
     " filtered eclogline ecimplicitload suffixalgebravars suffixdlvars"
 )
-"""Beside the settings of a model, these change only GAMS's listing, or how it goes about its work."""
+"""Options that are ignored, like `MODEL_SETTINGS`, because they affect only GAMS's listing or its internal workings."""
 _OPTION_VALUE = re.compile(rf"{QUOTED}|[\w.+-]+")
-_OPEN_TEXT = re.compile(r"""(["'])([^;]*)""")
+_UNCLOSED_TEXT = re.compile(r"""(["'])([^;]*)""")
 
 
 class CommandParser:
@@ -47,13 +47,13 @@ class CommandParser:
             **dict.fromkeys(("option", "options"), self._options),
             "solve": lambda token: [self._solve(token.at)],
             "execute_unloadidx": self._skipped,
-            **dict.fromkeys(_REFUSED, self._refused),
+            **dict.fromkeys(_UNSUPPORTED, self._unsupported),
             "embeddedcode": self._embedded_code,
         }
-        """What reads each statement, after its keyword and up to its semicolon. Other modules add to it."""
+        """For each keyword, the function that parses the statement up to its semicolon. Other modules add entries."""
 
     def _keyword(self) -> str:
-        """The keyword that comes next, if one does. A declared name hides a keyword."""
+        """Return the next word if it is a keyword, and otherwise "". A declared name hides a keyword."""
         self.lexer.character()
         if not (found := NAME.match(self.lexer.text, self.lexer.column)):
             return ""
@@ -79,6 +79,7 @@ class CommandParser:
                 raise at.error(f"The {symbol.kind} {symbol.name} is declared, but has not been given any values.")
 
     def note_change(self, symbol: Symbol, at: Position) -> None:
+        """Record that a statement assigns to a symbol, or raise an error if the symbol is read-only."""
         if symbol.kind is Kind.ACRONYM or symbol.root is self.symbols.universe:
             raise at.error(f"{symbol.name} cannot be changed.")
         symbol.root.is_assigned = True
@@ -94,20 +95,20 @@ class CommandParser:
         self.notices.skip(token.at, token.key)
         return []
 
-    def _refused(self, token: Token) -> list[Statement]:
+    def _unsupported(self, token: Token) -> list[Statement]:
         self.lexer.suffix()
         condition = self.expressions.dollar_condition()
         named = self.skip_statement()
         for symbol in named:
             symbol.root.is_assigned = True
-        return only_if(condition, nodes.Refusal(token.at, f"{token.text} is not supported, and is never run."))
+        return only_if(condition, nodes.Unsupported(token.at, f"{token.text} is not supported, and is never run."))
 
     def skip_statement(self) -> list[Symbol]:
-        """Gives the symbols that the statement names."""
+        """Skip the rest of a statement, and return the symbols that it names."""
         lexer, depth, named = self.lexer, 0, []
         while lexer.peek().key not in ("", ";") and (depth or not self.at_statement_end()):
             if lexer.peek().key in ("'", '"'):
-                lexer.match(_OPEN_TEXT)
+                lexer.match(_UNCLOSED_TEXT)
                 continue
             token = lexer.next()
             lexer.suffix()
@@ -124,7 +125,7 @@ class CommandParser:
         while not self.at_statement_end():
             if lexer.peek().kind == "text":
                 items.append(lexer.next().text[1:-1])
-            elif found := lexer.match(_OPEN_TEXT):
+            elif found := lexer.match(_UNCLOSED_TEXT):
                 items.append(found[2])
             elif not lexer.accept(","):
                 name = lexer.name("a name, a quoted text or ';'")
@@ -190,7 +191,7 @@ class CommandParser:
             return [nodes.Option(name.at, name.key, float(number), None)]
         if name.key in ("solver", *MODEL_TYPES):
             self.notices.skip(name.at, "the choice of solver")
-        elif name.key not in f"{MODEL_SETTINGS} {_IDLE_OPTIONS}".split():
+        elif name.key not in f"{MODEL_SETTINGS} {_IGNORED_OPTIONS}".split():
             self.notices.warn(name.at, f"The option {name.text} is unknown or not supported, and has no effect.")
         return []
 
@@ -215,7 +216,7 @@ class CommandParser:
                 objective = self.expressions.symbol(lexer.name("a variable"), Kind.VARIABLE)
                 is_maximised = sense[1] == "max"
                 if objective.domain:
-                    raise at.error(f"The objective must be a scalar variable, unlike {objective.name}.")
+                    raise at.error(f"The objective must be a scalar variable, but {objective.name} is indexed.")
             elif lexer.peek().key == "scenario":
                 raise lexer.at.error("A solve with a scenario dictionary is not supported; use a loop.")
             elif not lexer.accept(","):
@@ -229,17 +230,21 @@ class CommandParser:
             self.notices.warn(
                 at, f"GAMS rejects an objective that is declared {objective.variable_type}, as {objective.name} is."
             )
-        return nodes.Solve(at, model, self._fitting_type(model, kind, at), objective, is_maximised, self.definitions)
+        return nodes.Solve(at, model, self._effective_type(model, kind, at), objective, is_maximised, self.definitions)
 
-    def _fitting_type(self, model: Symbol, kind: str, at: Position) -> str:
-        """A model that is more nonlinear than its type allows gets another, so that a local solution is called so."""
-        for member in model.members or () if kind in HIGHEST else ():
+    def _effective_type(self, model: Symbol, kind: str, at: Position) -> str:
+        """Return the model type to solve with.
+
+        A model that is more nonlinear than its declared type allows gets a more general type, with a warning, so that a
+        local solution is reported as local.
+        """
+        for member in model.members or () if kind in MAX_DEGREE else ():
             definition = self.definitions.get(member.equation)
-            if definition and degree(definition.difference) > HIGHEST[kind]:
-                fault = "not smooth" if kind == "nlp" else f"not {HIGHEST[kind].name.lower()}"
+            if definition and degree(definition.difference) > MAX_DEGREE[kind]:
+                reason = "not smooth" if kind == "nlp" else f"not {MAX_DEGREE[kind].name.lower()}"
                 self.notices.warn(
                     at,
-                    f"GAMS rejects this solve, as the equation {member.equation.name} is {fault} (using {kind})."
+                    f"GAMS rejects this solve, as the equation {member.equation.name} is {reason} (using {kind})."
                     f" It is solved as {general_type(kind)}, so the solution may be only a local one.",
                 )
                 return general_type(kind)
@@ -247,4 +252,5 @@ class CommandParser:
 
 
 def only_if(condition: Expression | None, statement: Statement) -> list[Statement]:
+    """Return the statement, wrapped in an `if` when it has a $ condition."""
     return [statement if condition is None else nodes.If(statement.at, [(condition, [statement])])]

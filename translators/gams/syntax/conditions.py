@@ -1,4 +1,4 @@
-"""The conditions of `$if` and `$ifThen`: comparisons of texts, expressions, and tests such as `set` and `exist`."""
+"""The conditions of `$if` and `$ifThen`: string comparisons, expressions, and tests such as `set` and `exist`."""
 
 import re
 from collections.abc import Callable, Container
@@ -29,7 +29,7 @@ _PREDEFINED = ("sameas", "diag")
 class Test(NamedTuple):
     words: int
     holds: Callable[..., bool]
-    """Called with the position and that many words."""
+    """The predicate, which is called with the position and with `words` arguments."""
 
 
 class Conditions:
@@ -56,12 +56,12 @@ class Conditions:
             **dict.fromkeys(("errorfree", "decla_ok"), Test(0, lambda at: True)),
             **dict.fromkeys(("warnings", "putopen"), Test(0, lambda at: False)),
         }
-        """By name in lower case. Other modules add to it."""
+        """The tests, by name in lower case. Other modules add entries."""
 
     def read(self, mode: str, text: str, line: Line) -> tuple[bool, str]:
-        """Whether the condition at the start of the text holds, and the text after it.
+        """Return whether the condition at the start of the text holds, and the text after it.
 
-        The mode is the option's last letter: `i` ignores case, `e` evaluates an expression, and otherwise it is empty.
+        `mode` is the option's last letter: "i" ignores case, "e" evaluates an expression, and "" is the plain form.
         """
         if mode == "e":
             expression, rest = _leading_expression(text)
@@ -112,7 +112,10 @@ def _whole_number(word: str, at: Position) -> int:
 
 
 def _leading_expression(text: str) -> tuple[str, str]:
-    """An expression ends at the first blank that is neither within brackets or quotes, nor beside an operator."""
+    """Split the text into its leading expression and the rest.
+
+    The expression ends at the first blank that is not inside brackets or quotes, and not next to an operator.
+    """
     words, depth, end = [""], 0, len(text)
     for found in _PIECE.finditer(text):
         piece = found[0]
@@ -125,7 +128,7 @@ def _leading_expression(text: str) -> tuple[str, str]:
             end = found.start()
             break
     words = [f"({unquoted(word)})" if word.startswith(("'", '"')) else word for word in words]
-    # A leading `not` belongs to the option, and so negates all of an expression that is written without blanks.
+    # A leading `not` belongs to the option, so it negates the whole of an expression that is written without blanks.
     if len(words) == 2 and words[0].lower() == "not":
         words[1] = f"({words[1]})"
     return " ".join(words), text[end:]

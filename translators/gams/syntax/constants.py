@@ -73,11 +73,11 @@ _PARAMETERS = {
     "tabin": "8",
     "scrext": "dat",
 }
-"""The defaults of GAMS's command line."""
+"""The default values of GAMS's command-line parameters."""
 
 
 def system_value(name: str, main: Path, file: OpenFile) -> str | None:
-    """Of `%system.name%`, while `file` is being read."""
+    """Return the value of `%system.name%` while `file` is being read, or None if the name is unknown."""
     main, parent = main.absolute(), file.source.included_at
     line = str(file.source.text.count("\n", 0, file.offset - 1) + 1) if name.endswith("line") else ""
     now = datetime.now()
@@ -99,7 +99,7 @@ def system_value(name: str, main: Path, file: OpenFile) -> str | None:
 
 
 def parameter_value(name: str, main: Path) -> str | None:
-    """Of `%gams.name%`. The main file's folder stands for the working folder."""
+    """Return the value of `%gams.name%`, or None if the name is unknown. The working folder is the main file's."""
     if name in ("workdir", "wdir", "curdir", "cdir"):
         return f"{main.absolute().parent}/"
     return str(main.absolute()) if name in ("input", "i") else _PARAMETERS.get(name)

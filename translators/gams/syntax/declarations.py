@@ -1,4 +1,4 @@
-"""Declarations. They take effect as they are read, before any statement runs."""
+"""Parsing of declarations. They take effect as they are read, before any statement runs."""
 
 import re
 from collections.abc import Callable
@@ -44,26 +44,26 @@ class DeclarationParser:
 
     def read(self) -> None:
         lexer = self._lexer
-        word, adjective = lexer.next().key, ""
+        word, modifier = lexer.next().key, ""
         if word == "alias":
             self._aliases()
             return
         if word not in _KINDS:
-            adjective, wanted = word, Kind.SET if word == "singleton" else Kind.VARIABLE
+            modifier, wanted = word, Kind.SET if word == "singleton" else Kind.VARIABLE
             if _KINDS.get(lexer.peek().key) is not wanted:
                 raise lexer.error(f"'{wanted}'")
             word = lexer.next().key
         lexer.character()
         if word.startswith("table") or lexer.match(_TABLE):
-            symbol = self._declare(_KINDS[word], adjective, _TABLE_TEXT)
+            symbol = self._declare(_KINDS[word], modifier, _TABLE_TEXT)
             TableReader(self._data, symbol, self._tab_size(), self._starts_statement).read()
             return
         kind, is_scalar = _KINDS[word], word.startswith("scalar")
         while True:
-            if kind in (Kind.VARIABLE, Kind.EQUATION) and self._took_bare_names(kind, adjective):
+            if kind in (Kind.VARIABLE, Kind.EQUATION) and self._read_bare_names(kind, modifier):
                 return
             lexer.skip_indented_comments()
-            symbol = self._declare(kind, adjective, _TEXT)
+            symbol = self._declare(kind, modifier, _TEXT)
             if is_scalar:
                 if symbol.domain:
                     raise lexer.at.error(f"The scalar {symbol.name} cannot have indices; declare it as a parameter.")
@@ -73,26 +73,29 @@ class DeclarationParser:
             while lexer.take(","):
                 pass
             lexer.skip_indented_comments()
-            if not NAME.match(lexer.text, lexer.column) or self._starts_statement() or self._uses_symbol():
+            if not NAME.match(lexer.text, lexer.column) or self._starts_statement() or self._at_assignment():
                 return
 
-    def _took_bare_names(self, kind: Kind, adjective: str) -> bool:
-        """Takes names that have nothing after them, as scalar files list thousands. True if they end the statement."""
+    def _read_bare_names(self, kind: Kind, modifier: str) -> bool:
+        """Declare a run of names that have no domain, text or data, and return whether the statement has ended.
+
+        This is a fast path for scalar files, which list thousands of such names.
+        """
         lexer, symbols = self._lexer, self._symbols
         while found := _BARE_NAME.match(lexer.text, lexer.column):
             symbol = symbols.by_name.get(key := found[1].lower())
             if key in _RESERVED or key in lexer.macros or (symbol and symbol.kind is not kind):
                 break
             symbol = symbol or symbols.add(Symbol(found[1], kind))
-            if adjective:
-                symbol.set_variable_type(adjective)
+            if modifier:
+                symbol.set_variable_type(modifier)
             lexer.move_to(found.end())
             if found[2]:
                 return True
         return False
 
-    def _uses_symbol(self) -> bool:
-        """Whether an assignment or a definition follows a declaration that lacks its semicolon."""
+    def _at_assignment(self) -> bool:
+        """Return whether an assignment or a definition comes next, after a declaration that lacks its semicolon."""
         name = NAME.match(self._lexer.text, self._lexer.column)
         return bool(name and self._symbols.find(name[0]) and _STATEMENT.match(self._lexer.text, self._lexer.column))
 
@@ -104,7 +107,7 @@ class DeclarationParser:
             raise token.at.error(f"{token.text} is a reserved word.")
         return token
 
-    def _declare(self, kind: Kind, adjective: str, text_pattern: re.Pattern[str]) -> Symbol:
+    def _declare(self, kind: Kind, modifier: str, text_pattern: re.Pattern[str]) -> Symbol:
         token = self._new_name()
         symbol = self._symbols.find(token.key) or self._symbols.add(Symbol(token.text, kind))
         if symbol.kind is not kind or symbol.alias_of:
@@ -117,10 +120,10 @@ class DeclarationParser:
         if not text and text_pattern is _TEXT and self._lexer.character() in ("'", '"'):
             text = found[1] if (found := self._lexer.match(_TEXT)) else ""
         symbol.text = (text[1:-1] if re.fullmatch(QUOTED, text) else text) or symbol.text
-        if adjective == "singleton":
+        if modifier == "singleton":
             symbol.is_singleton = True
-        elif adjective:
-            symbol.set_variable_type(adjective)
+        elif modifier:
+            symbol.set_variable_type(modifier)
         if kind is Kind.ACRONYM:
             symbol.records().update([((), ACRONYM_UNIT * (1 + self._symbols.of_kind(kind).index(symbol)))])
         return symbol

@@ -1,4 +1,4 @@
-"""How nonlinear an equation is as written, which decides the types of model that GAMS allows it in."""
+"""The degree of nonlinearity of an equation as written, which decides the model types that GAMS allows it in."""
 
 from enum import IntEnum
 
@@ -19,20 +19,20 @@ class Degree(IntEnum):
     LINEAR = 1
     QUADRATIC = 2
     SMOOTH = 3
-    KINKED = 4
+    NONSMOOTH = 4
 
 
-HIGHEST = {
+MAX_DEGREE = {
     **dict.fromkeys(("lp", "mip", "rmip"), Degree.LINEAR),
     **dict.fromkeys(("qcp", "miqcp", "rmiqcp"), Degree.QUADRATIC),
     "nlp": Degree.SMOOTH,
 }
-"""By type of model. The other types allow anything."""
-_KINKED = ("abs", "min", "max", "smin", "smax", "sign", "ceil", "floor", "trunc", "frac", "round", "mod", "ifthen")
+"""The highest degree that each model type allows. The other types allow any degree."""
+_NONSMOOTH = ("abs", "min", "max", "smin", "smax", "sign", "ceil", "floor", "trunc", "frac", "round", "mod", "ifthen")
 
 
 def general_type(kind: str) -> str:
-    """The type that allows any equation, and treats discrete variables as this one does."""
+    """Return the model type that allows any equation, and treats discrete variables in the same way as `kind`."""
     return "rminlp" if kind.startswith("rmi") else "minlp" if kind.startswith("mi") else "dnlp"
 
 
@@ -64,4 +64,4 @@ def _doubled(inner: int) -> int:
 def _of_function(name: str, inner: int) -> int:
     if not inner:
         return Degree.CONSTANT
-    return Degree.KINKED if name in _KINKED or name.startswith(("rel_", "bool_")) else max(inner, Degree.SMOOTH)
+    return Degree.NONSMOOTH if name in _NONSMOOTH or name.startswith(("rel_", "bool_")) else max(inner, Degree.SMOOTH)

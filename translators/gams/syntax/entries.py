@@ -20,7 +20,7 @@ class Entries:
 
     @property
     def width(self) -> int | None:
-        """Labels in one entry, if that is known yet."""
+        """The number of labels in one entry, or None if the symbol's dimension is not known yet."""
         return None if self.symbol.domain is None else len(self.symbol.domain) + self._has_attribute
 
     def add(self, key: Key, value: float, at: Position) -> None:
@@ -29,7 +29,9 @@ class Entries:
             symbol.domain = (symbols.universe,) * (len(key) - self._has_attribute)
         if len(key) != self.width:
             entry = ".".join(symbols.spelled(key))
-            raise at.error(f"An entry of {symbol.name} has {counted(self.width or 0, 'label')}, unlike '{entry}'.")
+            raise at.error(
+                f"An entry of {symbol.name} has {counted(self.width or 0, 'label')}, but '{entry}' does not."
+            )
         if not symbols.phantoms.isdisjoint(key):
             return
         for place in symbol.defines:

@@ -18,7 +18,10 @@ _SET_TEXT = re.compile(r"(?i)(\w+)\.(first|last)?(tl|tn)")
 
 
 class Environment:
-    """A local variable hides a scoped one, which included files see too, and that hides a global one."""
+    """The compile-time variables in their three scopes.
+
+    A local variable hides a scoped variable, which hides a global one. Included files inherit scoped variables.
+    """
 
     def __init__(
         self, files: list[OpenFile], symbols: Symbols, notices: Notices, evaluate: Callable[[Line], float]
@@ -26,7 +29,7 @@ class Environment:
         self._files, self._symbols, self._notices, self._evaluate = files, symbols, notices, evaluate
         self._main = files[-1].source.path
         self.globals: dict[str, str] = {}
-        """By name in lower case. An entry such as `gams.user1` or `system.errorlevel` hides the predefined value."""
+        """The global variables, by lower-case name. An entry such as `gams.user1` overrides the predefined value."""
         self._process = {name.lower(): text for name, text in os.environ.items()}
         """A copy of the environment variables, so that `$setEnv` changes nothing outside the run."""
 
@@ -47,7 +50,7 @@ class Environment:
         return value or ""
 
     def number(self, text: str, line: Line) -> float:
-        """The value of an expression, in which sameas compares texts, quoted or not, and ^ is a power."""
+        """Evaluate a compile-time expression, in which `sameas` compares strings, quoted or not, and ^ is a power."""
 
         def compare(found: re.Match[str]) -> str:
             return "1" if unquoted(found[1]).lower() == unquoted(found[2]).lower() else "0"
@@ -55,19 +58,19 @@ class Environment:
         return self._evaluate(line._replace(text=_SAME_TEXT.sub(compare, text).replace("^", "**")))
 
     def scope(self, option: str) -> dict[str, str]:
-        """The variables that an option such as `setlocal` or `dropglobal` is about."""
+        """Return the variables that an option such as `setlocal` or `dropglobal` acts on."""
         if option.endswith("env"):
             return self._process
         if option.endswith("global"):
             return self.globals
         return self._files[-1].local_variables if option.endswith("local") else self._files[-1].variables
 
-    # The options. Each gives back the text that it has not used.
+    # The handlers of the options. Each returns the part of its line that it has not consumed.
 
     def set(self, directive: Directive) -> str:
         name, text = _named(directive)
         value, rest = first_word(text)
-        # Quotes end the value only where another option follows them.
+        # A closing quote ends the value only if another option follows it.
         if not (text.startswith(("'", '"')) and re.match(r"\s*\$|\s+(?i:set|eval|drop|goto|shift)", rest)):
             value, rest = unquoted(text), ""
         self.scope(directive.name)[name] = value
@@ -104,7 +107,7 @@ class Environment:
         return directive.rest
 
     def set_arguments(self, directive: Directive) -> str:
-        """A `*` passes over an argument."""
+        """Handle `$setArgs`, which names the arguments of a `$batInclude`. A `*` skips an argument."""
         file = self._files[-1]
         given = iter((file.arguments or [])[1:])
         for name in re.findall(r"\w+|\*", directive.rest.lower()):
@@ -112,20 +115,20 @@ class Environment:
         return ""
 
     def set_names(self, directive: Directive) -> str:
-        """The folder, stem and extension of a path."""
+        """Handle `$setNames`, which splits a path into its folder, stem and extension."""
         text, *names = words_of(directive.rest) or [""]
         path = PurePosixPath(text.replace("\\", "/"))
         self._set_all(names, [text[: len(text) - len(path.name)], path.stem, path.suffix])
         return ""
 
     def set_components(self, directive: Directive) -> str:
-        """The parts between dots. The last name takes all that is left."""
+        """Handle `$setComps`, which splits a text at its dots. The last name gets all that is left."""
         text, *names = words_of(directive.rest) or [""]
         self._set_all(names, text.split(".", max(len(names) - 1, 0)))
         return ""
 
     def split_option(self, directive: Directive) -> str:
-        """The key and the value of `-key=value`, or of `/key value`."""
+        """Handle `$splitOption`, which splits `-key=value` or `/key value` into the key and the value."""
         text, *names = words_of(directive.rest) or [""]
         self._set_all(names, re.split(r"\s*=\s*|\s+", text.lstrip("-/"), maxsplit=1))
         return ""

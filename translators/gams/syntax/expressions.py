@@ -1,4 +1,4 @@
-"""Parse expressions."""
+"""The recursive-descent parser of expressions."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -24,43 +24,43 @@ from nsmodel.translators.gams.data.values import NAMED_VALUES
 from nsmodel.translators.gams.notices import Notices
 from nsmodel.translators.text import Position
 
-from .attributes import DERIVED_ATTRIBUTES, UNKNOWN_RESULTS, attribute_value, check_attribute
+from .attributes import DERIVED_ATTRIBUTES, UNCOMPUTED_RESULTS, attribute_value, check_attribute
 from .indices import IndexParser
 from .lexer import CLOSERS, NAME, NUMBER, Lexer, Token, number_of
 
 COMPILE_TIME = "compile time"
-"""A flag of the lexer in `$eval` and `$ifE`, where == allows for rounding."""
+"""A lexer flag that is set in `$eval` and `$ifE`, where == has a tolerance for rounding error."""
 _SIGNS = ("+", "-")
 _LINEAR_TERM = re.compile(rf"\s*([+-]?)\s*(?:(?:({NUMBER})\s*\*\s*)?({NAME.pattern})|({NUMBER}))(?=\s*[-+=;)])")
 _RELATIONS = {"<": "lt", "<=": "le", "=<": "le", "=": "eq", "==": "eq", "<>": "ne", ">=": "ge", "=>": "ge", ">": "gt"}
 _RELATIONS |= {name: name for name in _RELATIONS.values()}
 _DISJUNCTIONS = {"or": "or", "xor": "xor", "imp": "imp", "->": "imp", "eqv": "eqv", "<=>": "eqv"}
-_WEAKER_THAN_SUMS = {*_RELATIONS, *_DISJUNCTIONS, "and"}
-_MOST_NAMES_COMPARED = 5000
-"""For "Did you mean", which would be slow among all the names of a scalar file."""
+_LOWER_PRECEDENCE_THAN_SUM = {*_RELATIONS, *_DISJUNCTIONS, "and"}
+_MAX_NAMES_COMPARED = 5000
+"""This limits the search for "Did you mean", which would be slow over all the names of a scalar file."""
 _LABEL_PROPERTIES = ("ord", "pos", "off", "rev", "first", "last", "val", "len", "uel")
 
 
 class ExpressionParser(IndexParser):
     def __init__(self, lexer: Lexer, symbols: Symbols, notices: Notices) -> None:
         super().__init__(lexer, symbols, notices)
-        self.mentions_errors = False
-        """Whether the file uses `execError`, and so deals with errors itself."""
+        self.uses_exec_error = False
+        """Whether the file uses `execError`, and so handles execution errors itself."""
         self._random_calls = 0
         self.reductions = 0
-        """Sums and the like that have been read."""
+        """The number of sums and other reductions parsed so far."""
         self._set_valued: dict[int, Expression] = {}
         self.allows_variables = False
         self.variables_read: set[Symbol] = set()
 
-    # Operators, from the weakest to the strongest
+    # Operators, from the lowest precedence to the highest
 
     def expression(self) -> Expression:
         with self._lexer.nested():
             terms: list[tuple[bool, Expression]] = []
-            is_started = self.allows_variables and self._took_linear_terms(terms)
+            is_started = self.allows_variables and self._read_linear_terms(terms)
             first = self._sum(terms) if is_started or self._lexer.peek().key != "not" else None
-            if first is not None and self._lexer.peek().key not in _WEAKER_THAN_SUMS:
+            if first is not None and self._lexer.peek().key not in _LOWER_PRECEDENCE_THAN_SUM:
                 return first
             node, depth = self._conjunction(first), 0
             while name := _DISJUNCTIONS.get(self._lexer.peek().key):
@@ -73,7 +73,7 @@ class ExpressionParser(IndexParser):
             return node
 
     def _conjunction(self, first: Expression | None = None) -> Expression:
-        """`first` is its first sum, if that has been read."""
+        """Parse a chain of `and`. `first` is its first sum, if that has been parsed already."""
         parts = [self._negation(first)]
         while self._lexer.accept("and"):
             parts.append(self._negation())
@@ -92,15 +92,18 @@ class ExpressionParser(IndexParser):
         return node
 
     def _sum(self, terms: list[tuple[bool, Expression]]) -> Expression:
-        """`terms` are those that have been read already."""
+        """Parse a sum. `terms` holds the terms that have been parsed already."""
         lexer = self._lexer
         while not terms or lexer.peek().key in _SIGNS:
-            if not (terms and self.allows_variables and self._took_linear_terms(terms)):
+            if not (terms and self.allows_variables and self._read_linear_terms(terms)):
                 terms.append((self._is_negated(), self._product()))
         return self._combined(terms)
 
-    def _took_linear_terms(self, terms: list[tuple[bool, Expression]]) -> bool:
-        """Terms such as `- 2.5*x7` make up most of a scalar file, and one match each is far quicker than tokens."""
+    def _read_linear_terms(self, terms: list[tuple[bool, Expression]]) -> bool:
+        """Append any simple terms such as `- 2.5*x7` that come next, and return whether there were any.
+
+        They make up most of a scalar file, and one regular expression match each is far faster than tokenising.
+        """
         lexer, count, column = self._lexer, len(terms), self._lexer.column
         while (found := _LINEAR_TERM.match(lexer.text, column)) and (found[1] or not terms):
             sign, number, name, constant = found.groups()
@@ -114,7 +117,7 @@ class ExpressionParser(IndexParser):
         return len(terms) > count
 
     def _scalar_variable(self, key: str) -> Reference | None:
-        """The variable of this name, if it can stand in an equation without indices."""
+        """Return a reference to the variable of this name, if it can appear in an equation without indices."""
         symbol = self._symbols.by_name.get(key)
         if symbol is None or symbol.kind is not Kind.VARIABLE or symbol.domain or key in self._lexer.macros:
             return None
@@ -123,7 +126,7 @@ class ExpressionParser(IndexParser):
         return Reference(symbol, "", ())
 
     def as_set(self, node: Expression) -> Expression:
-        """The right side of an assignment to a set, where a sum over sets is their union and not a count."""
+        """Reinterpret the right side of an assignment to a set, where a sum over sets is a union and not a count."""
         if isinstance(node, Sum) and len(node.terms) > 1:
             return self._combined([(is_negated, self.as_set(term)) for is_negated, term in node.terms])
         return self._typed(node, [node.body]) if isinstance(node, Reduction) else node
@@ -157,7 +160,7 @@ class ExpressionParser(IndexParser):
         if len(factors) == 1:
             return first
         if random_calls < self._random_calls and sum(not isinstance(each, float) for _, each in factors) > 1:
-            self._notices.doubt_stream(start.at, "in a product, where a zero factor may save the draw")
+            self._notices.warn_of_random_stream(start.at, "in a product, where a zero factor may skip the draw")
         if not self._is_set_valued(first):
             return Product(factors)
         return self._typed(Product(factors), [0.0 if is_divisor else each for is_divisor, each in factors])
@@ -168,7 +171,7 @@ class ExpressionParser(IndexParser):
         return self._combined([(self._is_negated(), operand())])
 
     def operand(self) -> Expression:
-        """What binds more tightly than a product."""
+        """Parse one operand of a product, including any powers and $ conditions."""
         lexer, depth = self._lexer, 0
         node = self._conditional()
         while lexer.peek().key == "**":
@@ -204,6 +207,7 @@ class ExpressionParser(IndexParser):
         return self._typed(Call(f"bool_{name}", arguments), arguments)
 
     def _typed(self, node: Expression, operands: list[Expression]) -> Expression:
+        """Return the node, marked as set-valued if all of these operands are."""
         if all(map(self._is_set_valued, operands)):
             self._set_valued[id(node)] = node
         return node
@@ -280,11 +284,11 @@ class ExpressionParser(IndexParser):
         return Conditional(1.0, node) if token.key == "diag" else node
 
     def _ord(self) -> Expression:
-        """The place of a label in its set, or the code of a character of a text."""
+        """Parse the argument of `ord`: a set, for the position of its label, or a text, for a character code."""
         lexer = self._lexer
         if lexer.peek().kind == "text":
             token = lexer.next()
-            # Not a label of the file's, so it must not take a place in the entry order.
+            # The text is not a label, so it must not be given a place in entry order.
             codes: list[Expression] = [float(ord(character)) for character in token.text[1:-1]]
             return Call("character", [self.expression() if lexer.accept(",") else 1.0, *codes])
         at, symbol = self._set()
@@ -303,21 +307,21 @@ class ExpressionParser(IndexParser):
 
     def _call(self, token: Token) -> Expression:
         if token.key in RANDOM:
-            least = most = 2
+            min_count = max_count = 2
             self._random_calls += 1
             if token.key != "uniform":
-                self._notices.doubt_stream(token.at, f"for {token.key}")
+                self._notices.warn_of_random_stream(token.at, f"for {token.key}")
         elif token.key in CLOCKS:
-            least = most = 0
+            min_count = max_count = 0
         elif token.key == "errorlevel":
             return Reference(self._symbols.error_level, "", ())
         elif token.key == "execerror":
-            least = most = 0
-            self.mentions_errors = True
+            min_count = max_count = 0
+            self.uses_exec_error = True
         elif token.key in ("maxexecerror", "heapsize"):
             return 0.0
         elif token.key in FUNCTIONS:
-            least, most = FUNCTIONS[token.key][:2]
+            min_count, max_count = FUNCTIONS[token.key][:2]
         else:
             raise self._unknown(token)
         arguments: list[Expression] = []
@@ -325,7 +329,7 @@ class ExpressionParser(IndexParser):
             while not arguments and self._lexer.peek().key != closer or self._lexer.accept(","):
                 arguments.append(self.expression())
             self._lexer.expect(closer)
-        if not least <= len(arguments) <= most:
+        if not min_count <= len(arguments) <= max_count:
             raise token.at.error(f"{token.text} cannot take {counted(len(arguments), 'argument')}.")
         return Call(token.key, arguments)
 
@@ -338,7 +342,7 @@ class ExpressionParser(IndexParser):
         return symbol
 
     def _unknown(self, token: Token) -> ReadError:
-        near = get_close_matches(token.key, list(self._symbols.by_name)[:_MOST_NAMES_COMPARED], n=1)
+        near = get_close_matches(token.key, list(self._symbols.by_name)[:_MAX_NAMES_COMPARED], n=1)
         advice = f" Did you mean {self._symbols.by_name[near[0]].name}?" if near else ""
         return token.at.error(f"{token.text} is not declared, and is not a supported function or statement.{advice}")
 
@@ -356,8 +360,8 @@ class ExpressionParser(IndexParser):
             attribute = "l"
         if attribute or symbol.kind is not Kind.VARIABLE:
             check_attribute(symbol, attribute, at, DERIVED_ATTRIBUTES)
-            if attribute in UNKNOWN_RESULTS:
-                self._notices.warn(at, f"A solve does not work out .{attribute} here.", topic=attribute)
+            if attribute in UNCOMPUTED_RESULTS:
+                self._notices.warn(at, f"A solve does not compute .{attribute} here.", topic=attribute)
         else:
             self.variables_read.add(symbol)
         places = self._indices()

@@ -13,8 +13,10 @@ _SUFFIXES = (".gms",)
 _EXPORTING_LIBRARY = re.compile(r"(gnupl|plot|ssdump|ssexport|xlchart|gdx2|gams2|pivot)", re.IGNORECASE)
 
 
-def included(directive: Directive, workspace: Workspace, flags: Container[str], notices: Notices) -> OpenFile | None:
-    """The file that an $include or the like names. None if it only exports, and is skipped."""
+def open_included(
+    directive: Directive, workspace: Workspace, flags: Container[str], notices: Notices
+) -> OpenFile | None:
+    """Open the file that `$include` or a related option names. Return None for a library export, which is skipped."""
     name, rest, at = directive.name, directive.rest, directive.at
     whole = rest.rstrip("; \t")
     is_one_name = name == "include" and rest[:1] not in "'\"" and workspace.find(whole, at, _SUFFIXES)
@@ -32,7 +34,7 @@ def included(directive: Directive, workspace: Workspace, flags: Container[str], 
         made.was_read = True
         source = Source(at.source.path.parent / made.name, decode(made.content()).text, included_at=at)
     elif (path := workspace.on_disk(words[0], at, _SUFFIXES)) is None:
-        raise at.error(workspace.why_missing(words[0]))
+        raise at.error(workspace.missing_file_message(words[0]))
     elif "recurse" in flags:
         _count_inclusion(at)
         source = read_source(path, at)

@@ -1,4 +1,4 @@
-"""Parse indices: which set controls each, and whether it lies in the domain of its symbol."""
+"""Parsing of indices: which set controls each index, and whether it lies in its symbol's domain."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from nsmodel.core.errors import ReadError, counted
 from nsmodel.translators.gams.data.symbols import Kind, Symbol, Symbols
-from nsmodel.translators.gams.data.tree import Call, Domain, Expression, Index, Reference, Shifted, Sole
+from nsmodel.translators.gams.data.tree import Call, Domain, Expression, Index, Reference, Shifted, SingletonIndex
 from nsmodel.translators.gams.notices import Notices
 from nsmodel.translators.text import Position
 
 from .lexer import Lexer
 
 
-class _Place(NamedTuple):
-    """An index, with the sets that its labels are known to lie in; none for a quoted label."""
+class _ParsedIndex(NamedTuple):
+    """A parsed index, with the sets that its labels are known to lie in. A quoted label has no sets."""
 
     item: Index
     sets: tuple[Symbol, ...]
@@ -29,27 +29,27 @@ class IndexParser(ABC):
         self._indices_read: list[Index] = []
         self.data_read: dict[Symbol, Position] = {}
         self._target: Domain | None = None
-        """The domain of the left side whose indices are being read."""
-        self._awaited: dict[Symbol, Position] = {}
-        """Sets that a lag on the left side has used, and that have to be among its later indices."""
+        """The domain of the left side of the statement, while its indices are being parsed."""
+        self._forward_references: dict[Symbol, Position] = {}
+        """The sets that a lag on the left side has used, and that must still appear among that side's later indices."""
 
     @abstractmethod
     def dollar_condition(self) -> Expression | None: ...
 
     @abstractmethod
     def _offset(self) -> Expression:
-        """Of a lag or lead, with its sign."""
+        """Parse the offset of a lag or lead, including its sign."""
 
     @contextmanager
     def scope(self) -> Iterator[Domain]:
         outer = dict(self._controlled)
         yield Domain({}, [], None, self._lexer.peek().at)
-        self._controlled = outer | {each: self._controlled[each] for each in self._awaited}
+        self._controlled = outer | {each: self._controlled[each] for each in self._forward_references}
         if not outer:
             self._indices_read.clear()
 
     def controlling_sets(self, domain: Domain) -> None:
-        """The first argument of a sum or a loop, with its condition."""
+        """Parse the first argument of a sum or a loop, and its condition, into `domain`."""
         if closer := self._lexer.open():
             with self._lexer.nested():
                 self.controlling_sets(domain)
@@ -65,15 +65,15 @@ class IndexParser(ABC):
             _restrict(domain, condition)
 
     def target_indices(self, symbol: Symbol, domain: Domain, at: Position) -> tuple[Index, ...]:
-        """The indices on the left of an assignment or a definition, which control what is not yet controlled."""
+        """Parse the indices on the left of an assignment or a definition. Any uncontrolled set becomes controlled."""
         self._target = domain
         places = self._controls(domain)
         self._target = None
-        for awaited, where in self._awaited.items():
-            raise _uncontrolled(awaited, where)
+        for referenced, where in self._forward_references.items():
+            raise _uncontrolled(referenced, where)
         return self._checked(symbol, places, at)
 
-    def _controls(self, domain: Domain) -> list[_Place]:
+    def _controls(self, domain: Domain) -> list[_ParsedIndex]:
         places = []
         if closer := self._lexer.open():
             with self._lexer.nested():
@@ -83,7 +83,7 @@ class IndexParser(ABC):
             self._lexer.expect(closer)
         return places
 
-    def _control(self, domain: Domain, must_be_new: bool = False) -> list[_Place]:
+    def _control(self, domain: Domain, must_be_new: bool = False) -> list[_ParsedIndex]:
         if self._lexer.peek().kind == "text" and not must_be_new:
             return self._index()
         if (token := self._lexer.peek()).key in ("sameas", "diag") and not self._symbols.find(token.key):
@@ -96,7 +96,7 @@ class IndexParser(ABC):
         if suffix not in ("", "local"):
             raise at.error(f"Expected a set, not {symbol.name}.{suffix}.")
         if inner := self._controls(domain):
-            self._settle_dimension(symbol, len(inner), at)
+            self._fix_dimension(symbol, len(inner), at)
             indices = tuple(place.item for place in inner)
             if not must_be_new and self._controlled.get(symbol, indices) != indices:
                 raise _controlled_twice(symbol, at)
@@ -112,11 +112,11 @@ class IndexParser(ABC):
             self._take_control(symbol, domain, at)
         elif must_be_new:
             raise _controlled_twice(symbol, at)
-        self._awaited.pop(symbol, None)
+        self._forward_references.pop(symbol, None)
         return self._shifted(symbol, self._places(symbol, at))
 
     def _take_control(self, symbol: Symbol, domain: Domain, at: Position) -> None:
-        self._settle_dimension(symbol, symbol.dimension or 1, at)
+        self._fix_dimension(symbol, symbol.dimension or 1, at)
         slots = tuple(self._symbols.new_slot() for _ in range(symbol.dimension))
         domain.sizes.update(zip(slots, self._sets_of(symbol), strict=True))
         domain.sets.append(Reference(symbol, "", slots))
@@ -135,27 +135,27 @@ class IndexParser(ABC):
     def _sets_of(self, symbol: Symbol) -> tuple[Symbol, ...]:
         return (symbol,) if symbol.dimension == 1 else symbol.root.domain or ()
 
-    def _places(self, symbol: Symbol, at: Position) -> list[_Place]:
+    def _places(self, symbol: Symbol, at: Position) -> list[_ParsedIndex]:
         if symbol not in self._controlled and self._target and not symbol.root.is_singleton:
             self._take_control(symbol, self._target, at)
-            self._awaited[symbol] = at
+            self._forward_references[symbol] = at
         if symbol in self._controlled:
             indices = self._controlled[symbol]
             self._indices_read += indices
         elif symbol.root.is_singleton:
-            indices = tuple(Sole(symbol, place) for place in range(symbol.dimension))
+            indices = tuple(SingletonIndex(symbol, place) for place in range(symbol.dimension))
         else:
             raise _uncontrolled(symbol, at)
-        return [_Place(index, (each,), at) for index, each in zip(indices, self._sets_of(symbol), strict=True)]
+        return [_ParsedIndex(index, (each,), at) for index, each in zip(indices, self._sets_of(symbol), strict=True)]
 
-    def _index(self) -> list[_Place]:
+    def _index(self) -> list[_ParsedIndex]:
         if self._lexer.peek().kind == "text":
             token = self._lexer.next()
-            return [_Place(self._symbols.new_slot(self._symbols.label(token.text[1:-1])), (), token.at)]
+            return [_ParsedIndex(self._symbols.new_slot(self._symbols.label(token.text[1:-1])), (), token.at)]
         at, symbol = self._set()
         return self._shifted(symbol, self._places(symbol, at))
 
-    def _shifted(self, symbol: Symbol, places: list[_Place]) -> list[_Place]:
+    def _shifted(self, symbol: Symbol, places: list[_ParsedIndex]) -> list[_ParsedIndex]:
         sign = self._lexer.peek().key
         if sign not in ("+", "-"):
             return places
@@ -168,12 +168,12 @@ class IndexParser(ABC):
         return [places[0]._replace(item=Shifted(places[0].item, symbol, self._offset(), is_circular, is_by_entry))]
 
     def _is_by_entry(self, symbol: Symbol, at: Position) -> bool:
-        """Whether `ord` or a lag here follows entry order. Warns of a set on which GAMS would reject them."""
+        """Return whether `ord` or a lag follows entry order here. Warn if GAMS would reject them on this set."""
         if "order" not in self._lexer.flags:
             return True
         if symbol.root.is_assigned:
             message = (
-                "is assigned to, so GAMS rejects ord and lags on it without $offOrder. They use its present members"
+                "is assigned to, so GAMS rejects ord and lags on it without $offOrder. They use its current members"
             )
         elif not symbol.records().is_in_entry_order():
             message = (
@@ -185,7 +185,7 @@ class IndexParser(ABC):
         self._notices.warn(at, f"The set {symbol.name} {message}.", topic=(symbol.root, "order"))
         return False
 
-    def _indices(self) -> list[_Place]:
+    def _indices(self) -> list[_ParsedIndex]:
         places = []
         if closer := self._lexer.open():
             places += self._index()
@@ -195,21 +195,22 @@ class IndexParser(ABC):
         return places
 
     def written_indices(self) -> tuple[Index, ...]:
-        """The indices in brackets that come next, if any do."""
+        """Parse the bracketed indices that come next, if there are any."""
         return tuple(place.item for place in self._indices())
 
     def position_of(self, symbol: Symbol, at: Position) -> tuple[Index, ...]:
-        """The indices at which a controlled set stands."""
+        """Return the indices that currently represent a controlled set."""
         return tuple(place.item for place in self._places(symbol, at))
 
-    def _settle_dimension(self, symbol: Symbol, count: int, at: Position) -> None:
+    def _fix_dimension(self, symbol: Symbol, count: int, at: Position) -> None:
         if symbol.root.domain is None:
             symbol.root.domain = (self._symbols.universe,) * count
         if symbol.dimension != count:
             raise at.error(f"{symbol.name} has {counted(symbol.dimension, 'dimension')}, but is used with {count}.")
 
-    def _checked(self, symbol: Symbol, places: list[_Place], at: Position) -> tuple[Index, ...]:
-        self._settle_dimension(symbol, len(places), at)
+    def _checked(self, symbol: Symbol, places: list[_ParsedIndex], at: Position) -> tuple[Index, ...]:
+        """Check the indices against the symbol's dimension and domain, and return them."""
+        self._fix_dimension(symbol, len(places), at)
         for place, domain in zip(places, symbol.root.domain or (), strict=True):
             if not place.sets:
                 assert isinstance(place.item, int)
@@ -227,7 +228,7 @@ class IndexParser(ABC):
 
 
 def _supersets(symbol: Symbol) -> list[Symbol]:
-    """The set, the set that it is declared over, and so on."""
+    """Return the set, the set that it is declared over, and so on up the chain."""
     chain, each = [], symbol.root
     while each not in chain:
         chain.append(each)

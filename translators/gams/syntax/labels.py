@@ -1,4 +1,4 @@
-"""Labels and values as data statements write them."""
+"""Parsing of labels and values in data statements."""
 
 import math
 import re
@@ -25,18 +25,18 @@ _GROUP_TEXT = re.compile(rf"[ \t]*(?:{QUOTED}|[^,/;()]*)")
 _VALUED_GROUP = re.compile(rf"\(\s*(?:{_LABEL.pattern})(?:[.*](?:{_LABEL.pattern}))*(?:[ \t]*=|[ \t]+[+-]?\.?[0-9])")
 VALUE = re.compile(rf"([+-]?)[ \t]*(?:({NUMBER})|({NAME.pattern}))(?![\w.])")
 _Result = TypeVar("_Result")
-_MOST_DIGITS = 100
-"""In the end of a range. Python refuses to convert a number of some thousands."""
+_MAX_DIGITS = 100
+"""The maximum number of digits at either end of a range. Python refuses to convert some thousands of digits."""
 _NUMBERED = re.compile(r"([0-9]+)")
 
 
 class DataReader:
     def __init__(self, lexer: Lexer, symbols: Symbols, notices: Notices, constant: Callable[[Lexer], float]) -> None:
-        """`constant` reads an expression, and gives its value."""
+        """Create a reader. `constant` parses an expression and returns its value."""
         self.lexer, self.symbols, self.notices, self._constant = lexer, symbols, notices, constant
 
     def keys_in(self, text: str, at: Position) -> list[Key]:
-        """Of one cell of a CSV file."""
+        """Parse the labels in one cell of a CSV file."""
         return self._read_cell(text, at, lambda reader: reader.keys(None))
 
     def value_in(self, text: str, at: Position) -> float:
@@ -76,7 +76,7 @@ class DataReader:
         return -value if found[1] == "-" else value
 
     def keys(self, width: int | None, stops_at_values: bool = False) -> list[Key]:
-        """Labels, ranges and groups of them, joined by dots. After `width` labels, a dot begins a number."""
+        """Parse labels, ranges and groups that are joined by dots. After `width` labels, a dot begins a number."""
         lexer = self.lexer
         if stops_at_values and self.at_valued_group():
             return [()]
@@ -96,7 +96,7 @@ class DataReader:
         return keys
 
     def _continues(self, key: Key, width: int | None) -> bool:
-        """Whether an unfinished entry goes on after a comma, or with a dot on the next line."""
+        """Return whether an unfinished entry continues after a comma, or with a dot on the next line."""
         lexer = self.lexer
         if width is None or len(key) >= width:
             return False
@@ -125,7 +125,9 @@ class DataReader:
                     check_size(len(keys), at)
                     words = text[0].split() if (text := lexer.match(_GROUP_TEXT)) else []
                     if words and NO_LABEL not in map(self.symbols.known_label, words):
-                        raise at.error(f"The label {words[0]} needs a comma before it, or quotes if it is a remark.")
+                        raise at.error(
+                            f"The label {words[0]} needs a comma before it, or quotes if it is explanatory text."
+                        )
                     lexer.take(",")
             return keys
         elif not lexer.take("#"):
@@ -147,7 +149,7 @@ def check_size(size: float, at: Position) -> None:
 
 
 def _range(first: str, last: str, at: Position) -> list[str]:
-    """The two labels differ in one number, whose leading zeros are kept."""
+    """Expand the range `first*last`. The ends differ in one number, whose leading zeros are kept, or are letters."""
     starts, ends = _NUMBERED.split(first), _NUMBERED.split(last)
     differing = [
         place for place, pair in enumerate(zip(starts, ends, strict=False)) if pair[0].lower() != pair[1].lower()
@@ -157,9 +159,9 @@ def _range(first: str, last: str, at: Position) -> list[str]:
     if len(first) == len(last) == 1 and first.isalpha() and last.isalpha() and first.lower() < last.lower():
         return [chr(ord(first) + step) for step in range(ord(last.lower()[0]) - ord(first.lower()[0]) + 1)]
     if len(starts) != len(ends) or len(differing) > 1 or differing[0] % 2 == 0:
-        raise at.error(f"The ends of a range differ in one number and nothing else, unlike {first}*{last}.")
+        raise at.error(f"The ends of the range {first}*{last} must differ in one number and nothing else.")
     place = differing[0]
-    check_size(math.inf if max(len(starts[place]), len(ends[place])) > _MOST_DIGITS else 0, at)
+    check_size(math.inf if max(len(starts[place]), len(ends[place])) > _MAX_DIGITS else 0, at)
     start, end = int(starts[place]), int(ends[place])
     check_size(abs(end - start) + 1, at)
     before, after = "".join(starts[:place]), "".join(starts[place + 1 :])

@@ -1,4 +1,7 @@
-"""Tokens on demand. What the characters mean depends on the place, so data and explanatory text are matched raw."""
+"""The lexer, which scans tokens on demand.
+
+The meaning of a character depends on its context, so data and explanatory text are matched on the raw line instead.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -18,8 +21,8 @@ _TOKEN = re.compile(
     r"|(?P<mark>=[eglnxcbEGLNXCB]=|\.\.|\*\*|<=>|<=|>=|=<|=>|<>|==|->|\$=|:=|.))"
 )
 _COST_OF_EXPANSION = 100
-"""In characters, so that macros with short bodies cannot multiply without end either."""
-_SHOWN_LENGTH = 40
+"""Each macro expansion counts as this many extra characters, so that short macros cannot multiply without limit."""
+_MAX_LENGTH_SHOWN = 40
 _VISIBLE = re.compile(r"[^\s\u200b]")
 _SUFFIX = re.compile(r"[ \t]*\.[ \t]*([A-Za-z]\w*)")
 _ARGUMENT_PART = re.compile(rf"{QUOTED}|\w+|.")
@@ -35,7 +38,7 @@ class Token:
 
     def __init__(self, kind: str, text: str, key: str, line: Line, column: int) -> None:
         self.kind = kind
-        """name, number, text, mark or end."""
+        """One of "name", "number", "text", "mark" and "end"."""
         self.text = text
         self.key = key
         """The text in lower case."""
@@ -53,16 +56,16 @@ class Lexer:
         self._next_line, self.macros, self.flags = next_line, macros, flags
         self.line, self.text, self.column = first, first.text, 0
         self.line_count = 0
-        self.guessed: Line | None = None
-        """A line outside ASCII whose code page had to be guessed."""
+        self.guessed_encoding_line: Line | None = None
+        """The first non-ASCII line of a file whose encoding had to be guessed."""
         self._token: Token | None = None
         self._depth = 0
-        self._expansions: list[int] = []  # for each macro being read, the length of the text after it
+        self._expansions: list[int] = []  # For each macro being expanded, the length of the text after it.
         self._expanded = 0
 
     @property
     def at(self) -> Position:
-        """Within a macro's text, the end of its call."""
+        """The current position. Inside a macro expansion, this is the end of the macro call."""
         return self.line.at(self._column_in_line())
 
     def _column_in_line(self) -> int:
@@ -73,11 +76,11 @@ class Lexer:
         self.character()
         found = _TOKEN.match(self.text, self.column)
         return self.at.error(
-            f"Expected {expected}, not {repr(found[0][:_SHOWN_LENGTH]) if found else 'the end of the file'}."
+            f"Expected {expected}, not {repr(found[0][:_MAX_LENGTH_SHOWN]) if found else 'the end of the file'}."
         )
 
     def nested(self) -> "Lexer":
-        """`with lexer.nested():` counts a level of nesting."""
+        """Return a context manager that counts one level of nesting."""
         return self
 
     def __enter__(self) -> None:
@@ -95,7 +98,7 @@ class Lexer:
     # Raw text
 
     def character(self) -> str:
-        """Move to the next visible character, on whatever line, and give it. Empty at the end."""
+        """Move to the next visible character, on this or a later line, and return it. Return "" at the end."""
         if self._token is not None:
             return self.text[self.column]
         while not (found := _VISIBLE.search(self.text, self.column)):
@@ -106,7 +109,7 @@ class Lexer:
             self.line, self.text, self.column = line, line.text, 0
             self.line_count += 1
             if line.source.guess and not line.text.isascii():
-                self.guessed = self.guessed or line
+                self.guessed_encoding_line = self.guessed_encoding_line or line
             self._expansions, self._expanded = [], 0
         self.column = found.start()
         return found[0]
@@ -115,13 +118,13 @@ class Lexer:
         self.column, self._token = column, None
 
     def match(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        """Take what the pattern matches just here."""
+        """Consume the text that the pattern matches at the current column, and return the match."""
         if found := pattern.match(self.text, self.column):
             self.column, self._token = found.end(), None
         return found
 
     def take(self, characters: str) -> str:
-        """Take the next visible character if it is one of these."""
+        """Consume and return the next visible character if it is one of these, and otherwise return ""."""
         character = self.character()
         if not character or character not in characters:
             return ""
@@ -137,7 +140,7 @@ class Lexer:
             self.move_to(len(self.text))
 
     def suffix(self) -> str:
-        """The attribute after a name, in lower case."""
+        """Consume the `.attribute` after a name, and return it in lower case. Return "" if there is none."""
         found = self.match(_SUFFIX)
         return found[1].lower() if found else ""
 
@@ -180,7 +183,7 @@ class Lexer:
         return self.next()
 
     def open(self) -> str:
-        """Take an opening bracket of any kind, if there is one, and give the bracket that will close it."""
+        """Consume an opening bracket of any kind, if there is one, and return the matching closing bracket."""
         return CLOSERS[self.next().key] if self.peek().key in CLOSERS else ""
 
     def must_open(self) -> str:

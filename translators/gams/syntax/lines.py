@@ -38,21 +38,21 @@ class Directive(NamedTuple):
 
 
 Handler = Callable[[Directive], str | None]
-"""Carries out a dollar control option, and may give back the part of the line that is still to be read."""
+"""A function that carries out a dollar control option. It may return the part of the line that is still to be read."""
 
 
 @dataclass
 class OpenFile:
     source: Source
     arguments: list[str] | None = None
-    """`%0`, `%1` and so on, if it was included with `$batInclude`."""
+    """The values of `%0`, `%1` and so on, if the file was included with `$batInclude`."""
     variables: dict[str, str] = field(default_factory=dict)
     local_variables: dict[str, str] = field(default_factory=dict)
     offset: int = 0
     outer_settings: Settings | None = None
-    """Those of the including file, which apply again when this one ends."""
+    """The settings of the including file, which are restored when this file ends."""
     jumps: Counter[str] = field(default_factory=Counter)
-    """How often `$goto` has gone to each label."""
+    """How often `$goto` has jumped to each label."""
 
     def next_line(self) -> Line | None:
         text, start = self.source.text, self.offset
@@ -88,12 +88,12 @@ def substitute(line: Line, arguments: list[str] | None, look_up: Callable[[str],
 
 
 class Comments:
-    """Blanks the comments within a line, which a file has to switch on. Blanks keep a table's columns in place."""
+    """Blanks out inline and end-of-line comments, once a file enables them. This keeps a table's columns in place."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._depth = settings, 0
         self.opened_at: Position | None = None
-        """Where the comment began that runs on into the next line."""
+        """The start of a comment that continues on the next line."""
 
     def blanked(self, line: Line) -> str:
         text, settings, flags = line.text, self._settings, self._settings.flags
@@ -129,7 +129,7 @@ class Comments:
 
 
 def first_word(text: str) -> tuple[str, str]:
-    """The first word or quoted text, without its quotes, and what follows it."""
+    """Return the first word or quoted text, without its quotes, and the text that follows it."""
     found = _WORD.match(text)
     return ("".join(filter(None, found.groups())), text[found.end() :]) if found else ("", "")
 

@@ -1,4 +1,4 @@
-"""Lists of data between slashes."""
+"""Parsing of data lists between slashes."""
 
 import re
 
@@ -22,7 +22,7 @@ class ListReader:
         self._data, self._lexer = data, data.lexer
 
     def read(self, symbol: Symbol) -> None:
-        """From after the opening slash to after the closing one."""
+        """Parse a list whose opening slash has been read, up to and including the closing slash."""
         lexer = self._lexer
         entries = Entries(symbol, self._data.symbols, lexer.flags, lexer.at)
         rows = DelimitedList(self._data, entries)
@@ -60,7 +60,7 @@ class ListReader:
             symbol.root.texts.update(dict.fromkeys(keys, text))
 
     def _valued(self, width: int | None) -> list[tuple[Key, float]]:
-        """Labels and their value. The last group may hold a value for each member, as in `a.(x 1, y 2)`."""
+        """Parse labels and their value. The last group may hold a value for each member, as in `a.(x 1, y 2)`."""
         lexer = self._lexer
         keys = [()] if width == 0 else self._data.keys(width, stops_at_values=True)
         if not (keys and self._data.at_valued_group()):

@@ -1,4 +1,4 @@
-"""The contents of a model statement: equations, pairs, and other models added or subtracted."""
+"""Parsing of a model statement's contents: equations, pairs, and other models that are added or subtracted."""
 
 import re
 
@@ -15,7 +15,7 @@ class MemberReader:
         self._lexer, self._symbols, self._expressions = lexer, symbols, expressions
 
     def read(self, model: Symbol) -> None:
-        """From after the opening slash to after the closing one."""
+        """Parse a model's list after its opening slash, up to and including the closing slash."""
         lexer = self._lexer
         is_merged = "multi" in lexer.flags and "multir" not in lexer.flags
         members = {member.equation: member for member in model.members or () if is_merged}
@@ -35,7 +35,7 @@ class MemberReader:
             named = self._symbols.find(lexer.peek().key)
             is_model = lexer.peek().key == "all" or (named is not None and named.kind is Kind.MODEL)
             for member in self._item(model):
-                # A minus sign subtracts what is there, and otherwise flips the equation after it.
+                # A minus sign either removes an equation or model from the list, or flips the equation's sign.
                 is_there = member.equation in members
                 if has_minus and (is_model or (follows_item and (is_there or not member.variable))):
                     members.pop(member.equation, None)
@@ -47,7 +47,10 @@ class MemberReader:
         model.members, model.has_data = list(members.values()), True
 
     def _plain_pair(self) -> Member | None:
-        """`e7.x7,` fills the model statement of a scalar file, and one match is far quicker than tokens."""
+        """Parse a pair such as `e7.x7,` if one comes next.
+
+        Such pairs fill the model statement of a scalar file, and one regular expression is far faster than tokenising.
+        """
         lexer, find = self._lexer, self._symbols.find
         if not lexer.character() or not (found := _PLAIN_PAIR.match(lexer.text, lexer.column)):
             return None
@@ -89,7 +92,7 @@ class MemberReader:
         ]
 
     def _alternatives(self, kind: Kind) -> list[tuple[Symbol, bool]]:
-        """One name, or several as in `(a | b)`, each with whether it is flipped."""
+        """Parse one name, or several as in `(a | b)`. Return each symbol, and whether its sign is flipped."""
         lexer = self._lexer
         closer = lexer.open()
         found: list[tuple[Symbol, bool]] = []
@@ -101,7 +104,7 @@ class MemberReader:
         return found
 
     def _limit(self, variable: Symbol) -> Symbol:
-        """The set in `x(set)`, outside which the variable is not in the model."""
+        """Parse the set in `x(set)`. Outside that set, the variable is not in the model."""
         token = self._lexer.name("a set")
         limit = self._expressions.symbol(token, Kind.SET)
         if limit.dimension != variable.dimension:

@@ -26,7 +26,7 @@ from .preprocessor import Preprocessor
 from .statements import Statement
 
 _PLAIN_STATEMENT = re.compile(rf"(\w+)(?:\.\.|\.((?i:l|lo|up|fx|m))\s*=\s*(-?{NUMBER})\s*;)")
-_REMARK = re.compile(r"#|!!?|//")
+_COMMENT = re.compile(r"#|!!?|//")
 
 
 class Parser(CommandParser):
@@ -46,7 +46,7 @@ class Parser(CommandParser):
         if self.lexer.peek().kind != "end":
             raise self.lexer.error("a statement")
         self.symbols.fill_universe()
-        if (line := self.lexer.guessed) and not all(map(str.isascii, self.symbols.labels)):
+        if (line := self.lexer.guessed_encoding_line) and not all(map(str.isascii, self.symbols.labels)):
             name, guess = line.source.path.name, line.source.guess
             self.notices.warn(line.at(), f"{name} is not Unicode; its labels were read as {guess}. Save it as UTF-8.")
         return statements
@@ -59,14 +59,14 @@ class Parser(CommandParser):
         return value
 
     def _constant(self, lexer: Lexer) -> float:
-        """The value of an expression in the data read so far."""
+        """Parse an expression, and evaluate it on the data that have been read so far."""
         at = lexer.at
         expressions = ExpressionParser(lexer, self.symbols, self.notices)
         node = expressions.expression()
         for symbol in expressions.data_read:
             if symbol.is_assigned or not symbol.has_data:
                 known = "the values of its data statement" if symbol.has_data else "no values yet"
-                self.notices.warn(at, f"This is worked out before any assignment runs, so {symbol.name} has {known}.")
+                self.notices.warn(at, f"This is evaluated before any assignment runs, so {symbol.name} has {known}.")
         self.symbols.fill_universe()
         try:
             evaluator = Evaluator(self.symbols)
@@ -90,15 +90,15 @@ class Parser(CommandParser):
                 if character == "*":
                     lexer.move_to(len(lexer.text))
                     continue
-                if (mark := _REMARK.match(lexer.text, lexer.column)) and not lexer.starts_line():
-                    message = f"The rest of this line is taken for a remark. GAMS needs $eolCom {mark[0]} for that."
+                if (mark := _COMMENT.match(lexer.text, lexer.column)) and not lexer.starts_line():
+                    message = f"The rest of this line is treated as a comment. GAMS needs $eolCom {mark[0]} for that."
                     self.notices.warn(lexer.at, message, topic=mark[0])
                     lexer.move_to(len(lexer.text))
                     continue
                 self.expressions.data_read = {}
                 if (plain := self._plain_statement()) is not None:
                     statements += plain
-                elif lexer.accept(";"):  # from a macro
+                elif lexer.accept(";"):  # The semicolon came from a macro.
                     continue
                 elif self._at_block_end():
                     return statements
@@ -118,10 +118,10 @@ class Parser(CommandParser):
         if is_keyword:
             statements = self.commands[token.key](token)
         elif token.key in ("execseed", "execerror", "maxexecerror") and lexer.accept("=", ":="):
-            self.expressions.mentions_errors |= token.key != "execseed"
+            self.expressions.uses_exec_error |= token.key != "execseed"
             statements = [nodes.Option(token.at, token.key.replace("execseed", "seed"), self.expression(), None)]
         else:
-            statements = self._about(self.expressions.symbol(token), token.at)
+            statements = self._assignment_or_definition(self.expressions.symbol(token), token.at)
         self._check_end()
         return statements
 
@@ -132,7 +132,10 @@ class Parser(CommandParser):
     # Assignments and definitions
 
     def _plain_statement(self) -> list[Statement] | None:
-        """`x7.lo = 0.5;` and `e7..` fill a scalar file, and one match is far quicker than tokens."""
+        """Parse a statement such as `x7.lo = 0.5;` or `e7.. ...` if one comes next, and otherwise return None.
+
+        Such statements fill a scalar file, and one regular expression match is far faster than tokenising.
+        """
         lexer = self.lexer
         found = _PLAIN_STATEMENT.match(lexer.text, lexer.column)
         if not found or (symbol := self.symbols.find(found[1])) is None or found[1].lower() in lexer.macros:
@@ -150,7 +153,7 @@ class Parser(CommandParser):
         target = tree.Reference(symbol, found[2].lower(), ())
         return [nodes.Assignment(at, target, domain, number_of(found[3]), skips_zeros=False)]
 
-    def _about(self, symbol: Symbol, at: Position) -> list[Statement]:
+    def _assignment_or_definition(self, symbol: Symbol, at: Position) -> list[Statement]:
         lexer, expressions = self.lexer, self.expressions
         attribute = lexer.suffix() or ("l" if symbol.kind is Kind.VARIABLE and "dotl" in lexer.flags else "")
         with expressions.scope() as domain:
@@ -200,7 +203,7 @@ class Parser(CommandParser):
         )
         symbol.is_assigned = True
 
-    # Control
+    # Control flow
 
     def _control(self, token: Token) -> list[Statement]:
         lexer, at = self.lexer, token.at
@@ -228,7 +231,7 @@ class Parser(CommandParser):
             for entry in domain.sets:
                 if entry.symbol.root in statement.changed:
                     message = f"GAMS rejects a loop that changes its own set, {entry.symbol.name}."
-                    self.notices.warn(at, f"{message} It goes through the members that the set had at the start.")
+                    self.notices.warn(at, f"{message} It iterates over the members that the set had at the start.")
         lexer.expect(closer)
         return [statement]
 
@@ -255,7 +258,7 @@ class Parser(CommandParser):
         lexer = self.lexer
         counter = self.expressions.symbol(lexer.name("a scalar"), Kind.PARAMETER)
         if counter.domain:
-            raise at.error(f"The counter of a for statement must be a scalar, unlike {counter.name}.")
+            raise at.error(f"The counter of a for statement must be a scalar, but {counter.name} is indexed.")
         counter.domain = ()
         self.note_change(counter, at)
         counter.may_change_between_solves = True

@@ -1,4 +1,4 @@
-"""Dollar control: what decides which lines the parser sees."""
+"""The preprocessor, which carries out dollar control options and so decides which lines the parser sees."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from nsmodel.translators.script import ScriptAborted
 
 from .branches import Branches
 from .conditions import Conditions, Test
-from .includes import included
+from .includes import open_included
 from .lines import Directive, Handler, Line, first_word, unquoted, words_of
 from .settings import LAYOUT, SWITCHES
 from .stream import Stream
@@ -21,8 +21,8 @@ from .stream import Stream
 _ROW_OF_VALUES = re.compile(r"[,;\t]\"?-?[0-9.,]+\"?[,;\s]*$")
 _MACRO = re.compile(r"([A-Za-z]\w*)(?:\(([\w\s,]*)\))?(.*)", re.DOTALL)
 _REDIRECTION = re.compile(r"(.*?)\s*(>>?)\s*([^>]+)$")
-_IDLE_WITH_TEXT = "title stitle hidden remark log lines stars version setddlist protect hide expose prefixpath"
-_IDLE = "eject single double show showfiles showmacros showvariables use205 use225 use999 clearerror clearerrors"
+_IGNORED_WITH_TEXT = "title stitle hidden remark log lines stars version setddlist protect hide expose prefixpath"
+_IGNORED = "eject single double show showfiles showmacros showvariables use205 use225 use999 clearerror clearerrors"
 
 
 class Macro(NamedTuple):
@@ -31,7 +31,7 @@ class Macro(NamedTuple):
 
 
 class Preprocessor(Stream):
-    """Gives lines one at a time, as a dollar control option may ask about what the parser has read so far."""
+    """Supplies lines one at a time, because a dollar control option may depend on what has been parsed so far."""
 
     def __init__(
         self, paths: Sequence[Path], symbols: Symbols, notices: Notices, evaluate: Callable[[Line], float]
@@ -43,8 +43,8 @@ class Preprocessor(Stream):
         self.conditions.tests["exist"] = Test(1, lambda at, name: workspace.find(name, at) is not None)
         self._branches = Branches(self, self.conditions)
         self.handlers: dict[str, Handler] = {
-            **dict.fromkeys(_IDLE_WITH_TEXT.split(), lambda directive: None),
-            **dict.fromkeys(_IDLE.split(), lambda directive: self._further_option(directive.rest)),
+            **dict.fromkeys(_IGNORED_WITH_TEXT.split(), lambda directive: None),
+            **dict.fromkeys(_IGNORED.split(), lambda directive: self._further_option(directive.rest)),
             **dict.fromkeys(SWITCHES, self._switch),
             **dict.fromkeys(LAYOUT, self._layout),
             **self._branches.handlers(),
@@ -60,7 +60,7 @@ class Preprocessor(Stream):
             **dict.fromkeys(("exit", "stop", "terminate", "abort"), self._end),
             "warning": lambda directive: notices.warn(directive.at, f"The file warns: {directive.rest}"),
         }
-        """What each option does, by name in lower case. Other modules add to it; any other option is refused."""
+        """The handler of each option, by lower-case name. Other modules add entries. Any other option is an error."""
 
     def _variable_handlers(self) -> dict[str, Handler]:
         environment = self.environment
@@ -95,17 +95,20 @@ class Preprocessor(Stream):
         return None
 
     def _is_comment(self, line: Line) -> bool:
-        """Within an inline comment, a line of stars may hold its end."""
+        """Return whether this is a comment line.
+
+        Inside an inline comment it is not, as it may hold the closing mark.
+        """
         return line.text.startswith(self.settings.comment) and not self.comments.opened_at
 
     def _code(self, line: Line) -> Line | None:
-        """What is left of a line for the parser. An option may hand on the rest of its line."""
+        """Carry out any options on a line, and return what is left of it for the parser."""
         while not self.comments.opened_at and (directive := self.directive_of(line)):
             file = self.files[-1]
-            rest = (self.handlers.get(directive.name, _refuse)(directive) or "").lstrip()
+            rest = (self.handlers.get(directive.name, _reject)(directive) or "").lstrip()
             if not rest:
                 return None
-            # The option may have skipped to a later line, to which the rest then belongs.
+            # The option may have skipped to a later line, and the remaining text then belongs to that line.
             end = min(file.offset - 1, len(file.source.text))
             line = Line(rest, file.source, max(file.source.text.rfind("\n", 0, end) + 1, end - len(rest)), end)
         if self._is_comment(line):
@@ -117,14 +120,14 @@ class Preprocessor(Stream):
         return line if text is line.text else line._replace(text=text)
 
     def _further_option(self, rest: str, needs_dollar: bool = False) -> str | None:
-        """Several options may share a line, with a dollar sign each or without."""
+        """Return the next option on the same line, if there is one. Its dollar sign may be omitted."""
         dollar, rest = self.settings.dollar, rest.lstrip(",; \t")
         if rest.startswith(dollar):
             return rest
         name = re.split(r"\W", rest.lower(), maxsplit=1)[0]
         return dollar + rest if name in self.handlers and not needs_dollar else None
 
-    # The options
+    # The handlers of the options
 
     def _switch(self, directive: Directive) -> str | None:
         self.settings.switch(directive.name)
@@ -137,7 +140,7 @@ class Preprocessor(Stream):
         return self._further_option("".join(words[count:]))
 
     def _include(self, directive: Directive) -> None:
-        if file := included(self.uncommented(directive), self.workspace, self.settings.flags, self.notices):
+        if file := open_included(self.uncommented(directive), self.workspace, self.settings.flags, self.notices):
             self.open(file)
 
     def _skip_text(self, directive: Directive) -> None:
@@ -177,7 +180,7 @@ class Preprocessor(Stream):
             symbol.root.has_data, symbol.root.is_assigned = False, True
 
     def _end(self, directive: Directive) -> None:
-        """`$exit` ends the present file, and the others end them all."""
+        """End the current file for `$exit`, and all files for `$stop`, `$terminate` and `$abort`."""
         name = directive.name
         if name == "abort" and directive.suffix != "noerror":
             raise ScriptAborted(f"{place(directive.at)}: $abort {directive.rest}")
@@ -191,12 +194,12 @@ class Preprocessor(Stream):
         self._branches.forget_closed_files()
 
 
-def _refuse(directive: Directive) -> None:
+def _reject(directive: Directive) -> None:
     if directive.rest or directive.name:
-        raise _refusal(directive)
+        raise _unsupported_error(directive)
 
 
-def _refusal(directive: Directive) -> ReadError:
+def _unsupported_error(directive: Directive) -> ReadError:
     name, at = directive.name, directive.at
     if not name:
         return at.error("A $ in the first column begins a dollar control option; indent the line if it is a condition.")

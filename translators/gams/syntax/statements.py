@@ -1,4 +1,4 @@
-"""Statements as the parser leaves them, with every name and index resolved."""
+"""The syntax tree of statements, with every name and index resolved."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ class Definition:
     indices: tuple[Index, ...]
     domain: Domain
     relation: str
-    """e, g, l or n."""
+    """The letter of the relation: e, g, l or n."""
     difference: Expression
-    """The left side less the right."""
+    """The left side minus the right side."""
     parameters: dict[Symbol, Position]
-    """The sets and parameters that it reads."""
+    """The sets and parameters that the equation reads, each with the position of its first use."""
     variables: set[Symbol]
     has_reduction: bool
 
@@ -49,7 +49,7 @@ class If:
 
 @dataclass(slots=True)
 class While:
-    """Also `repeat`, whose first pass is unconditional."""
+    """A `while` loop, or a `repeat` loop, whose first pass is unconditional."""
 
     at: Position
     condition: Expression
@@ -70,7 +70,7 @@ class For:
 
 @dataclass(slots=True)
 class Jump:
-    """`break` leaves some loops, and `continue` none."""
+    """A `break`, which leaves `loops` loops, or a `continue`, for which `loops` is 0."""
 
     at: Position
     loops: int
@@ -81,7 +81,7 @@ class Display:
     at: Position
     items: list[str | tuple[Symbol, str]]
     ending: str
-    """Empty, or what follows: abort or stop."""
+    """What happens after the display: "abort", "stop", or "" to continue."""
 
 
 @dataclass(slots=True)
@@ -94,7 +94,7 @@ class Option:
 
 @dataclass(slots=True)
 class Projection:
-    """`option target < source`."""
+    """The statement `option target < source`."""
 
     at: Position
     target: Symbol
@@ -110,12 +110,12 @@ class Solve:
     objective: Symbol | None
     is_maximised: bool
     definitions: Mapping[Symbol, Definition]
-    """Of all the equations of the file."""
+    """The definitions of all the equations in the file."""
 
 
 @dataclass(slots=True)
-class Refusal:
-    """A statement that stops the run if it is reached."""
+class Unsupported:
+    """An unsupported statement, which stops the run with an error if it is reached."""
 
     at: Position
     message: str
@@ -123,11 +123,11 @@ class Refusal:
 
 @dataclass(slots=True)
 class Extension:
-    """The base of statements that other modules add. `Interpreter.extensions` says what each kind does."""
+    """The base class of statements that other modules add. `Interpreter.extensions` compiles each kind."""
 
     at: Position
 
 
 Statement: TypeAlias = (
-    Extension | Assignment | Loop | If | While | For | Jump | Display | Option | Projection | Solve | Refusal
+    Extension | Assignment | Loop | If | While | For | Jump | Display | Option | Projection | Solve | Unsupported
 )

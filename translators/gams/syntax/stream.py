@@ -19,30 +19,33 @@ class Stream:
         self, paths: Sequence[Path], symbols: Symbols, notices: Notices, evaluate: Callable[[Line], float]
     ) -> None:
         self.files = [OpenFile(read_source(path)) for path in reversed(paths)]
-        """The last is being read."""
+        """The stack of open files. The last one is being read."""
         self.main = self.files[-1].source
         self.symbols, self.notices = symbols, notices
         self.settings = Settings()
         self.comments = Comments(self.settings)
         self.environment = Environment(self.files, symbols, notices, evaluate)
-        self.is_forgiving = False
-        self.could_forgive = False
-        """Whether a forgiving reading would have differed so far."""
+        self.is_lenient = False
+        self.has_lenient_alternative = False
+        """Whether lenient mode would have read anything differently so far."""
 
-    def forgives(self, at: Position, message: str) -> bool:
-        """Whether to depart from GAMS here, with this warning. Only a file that cannot be read otherwise does so."""
-        self.could_forgive = True
-        if self.is_forgiving:
+    def tolerates(self, at: Position, message: str) -> bool:
+        """Return whether to accept a mistake that GAMS would not, and if so, issue this warning.
+
+        That happens only in lenient mode, which is tried only for a file that cannot be read otherwise.
+        """
+        self.has_lenient_alternative = True
+        if self.is_lenient:
             self.notices.warn(at, message)
-        return self.is_forgiving
+        return self.is_lenient
 
     def open(self, file: OpenFile) -> None:
-        """Read this file next, and then go on with the present one."""
+        """Read this file next, and then continue with the current one."""
         file.outer_settings = self.settings.copy()
         self.files.append(file)
 
     def close(self) -> None:
-        """The options that an included file has set end with it, unless `$onGlobal` is on."""
+        """Close the current file. The options that an included file has set are undone, unless `$onGlobal` is on."""
         file = self.files.pop()
         outer, at = file.outer_settings, file.source.included_at
         if outer is None or at is None or outer == self.settings or "global" in self.settings.flags:
@@ -51,7 +54,7 @@ class Stream:
             f"In GAMS the dollar control options of {file.source.path.name} end with that file. The lines after it"
             " need them, so they are kept; write $onGlobal before the include."
         )
-        if not self.forgives(at, message):
+        if not self.tolerates(at, message):
             self.settings.restore(outer)
 
     def substituted(self, line: Line) -> Line:
@@ -70,7 +73,7 @@ class Stream:
         return directive._replace(rest=self.comments.blanked(directive.line._replace(text=directive.rest)).strip())
 
     def block(self, ending: str, at: Position) -> list[Line]:
-        """The lines as they are written, up to the option that ends them."""
+        """Consume the lines up to the option `ending`, and return them unprocessed."""
         lines: list[Line] = []
         while line := self.files[-1].next_line():
             if (directive := self.directive_of(line)) and directive.name == ending:
@@ -82,6 +85,6 @@ class Stream:
 
 @cache
 def _directive_pattern(dollar: str) -> re.Pattern[str]:
-    """One dollar sign in the first column, or two anywhere."""
+    """Return the pattern of an option: one dollar sign in the first column, or two after any indentation."""
     sign = re.escape(dollar)
     return re.compile(rf"(?:{sign}{sign}?|\s+{sign}{sign})\s*([A-Za-z]\w*)?(?:\.(\w+))?\s*")

@@ -1,4 +1,4 @@
-"""Tables, in which a value belongs to the column whose heading it stands under."""
+"""Parsing of aligned tables, in which a value belongs to the column whose heading is above it."""
 
 import re
 from bisect import bisect_right
@@ -20,11 +20,11 @@ class _Span(NamedTuple):
     end: int
 
 
-class _Misfit(NamedTuple):
-    """The first value of a row that has no column of its own."""
+class _Misaligned(NamedTuple):
+    """The first value of a row that does not have a column to itself, and the reason."""
 
     place: int
-    fault: str
+    reason: str
 
 
 class TableReader:
@@ -54,11 +54,14 @@ class TableReader:
                 self._read_row()
 
     def _is_past_end(self) -> bool:
-        """Without a semicolon, a table ends at a keyword, unless that is the label of a row of numbers."""
+        """Return whether a table without a semicolon has ended.
+
+        It ends at a keyword, unless that keyword is the label of a row of numbers.
+        """
         if not self._starts_statement():
             return False
         text = self._lexer.text[self._lexer.column :]
-        if "delim" in self._lexer.flags and re.match(r"[\w -]*[,\t|]|[\w -]*;\S", text):  # a row of CSV
+        if "delim" in self._lexer.flags and re.match(r"[\w -]*[,\t|]|[\w -]*;\S", text):  # This is a row of CSV.
             return False
         words = text.rstrip("; \t").split()
         values = [found and self._data.value_of(found) for found in map(VALUE.fullmatch, words[1:])]
@@ -69,7 +72,10 @@ class TableReader:
         return self._lexer.text[self._lexer.column : self._lexer.column + 1] not in ("", ";")
 
     def _measured(self, spans: list[_Span]) -> list[list[_Span]]:
-        """In bytes, as GAMS counts, and then as an editor shows the line. They differ outside ASCII."""
+        """Return the spans measured in two ways: in bytes, as GAMS counts, and in screen columns.
+
+        The two differ only outside ASCII.
+        """
         text, encoding = self._lexer.text, self._lexer.line.source.guess or "utf-8"
         if "\t" not in text and text.isascii():
             return [spans, spans]
@@ -122,26 +128,31 @@ class TableReader:
         return list(zip(self._columns(spans), values, strict=True))
 
     def _columns(self, spans: list[_Span]) -> list[int]:
-        """By GAMS's rule. A row that breaks it is read with a warning, if what it means is plain all the same."""
+        """Return the column of each value, by GAMS's rule.
+
+        A row that breaks the rule is read with a warning if its meaning is still clear.
+        """
         in_bytes, on_screen = map(_columns_under, self._measured(spans), self._spans)
-        if not isinstance(in_bytes, _Misfit):
+        if not isinstance(in_bytes, _Misaligned):
             return in_bytes
         at = self._lexer.line.at(spans[in_bytes.place].start)
-        fault = f"Each value of {self._entries.symbol.name} must stand under one heading, but this one {in_bytes.fault}"
+        reason = (
+            f"Each value of {self._entries.symbol.name} must stand under one heading, but this one {in_bytes.reason}"
+        )
         if "\t" in self._lexer.text:
-            fault += f" (with a tab stop every {self._tab_size} columns; $tabIn sets another width)"
+            reason += f" (with a tab stop every {self._tab_size} columns; $tabIn sets another width)"
         if len(spans) == len(self._headings):
             columns, remedy = list(range(len(spans))), "Rows with a value for every column are read in order"
-        elif not isinstance(on_screen, _Misfit):
+        elif not isinstance(on_screen, _Misaligned):
             columns, remedy = on_screen, "GAMS counts bytes; the row is read as a screen shows it instead"
         else:
-            raise at.error(f"{fault}.")
-        self._data.notices.warn(at, f"{fault}. {remedy}.", topic=(self._entries.at, remedy))
+            raise at.error(f"{reason}.")
+        self._data.notices.warn(at, f"{reason}. {remedy}.", topic=(self._entries.at, remedy))
         return columns
 
 
-def _columns_under(values: list[_Span], headings: list[_Span]) -> list[int] | _Misfit:
-    """A value is in the column whose heading it overlaps, or else touches at a corner."""
+def _columns_under(values: list[_Span], headings: list[_Span]) -> list[int] | _Misaligned:
+    """Assign each value to the column whose heading it overlaps, or failing that, touches at a corner."""
     columns: list[int] = []
     ends = [heading.end for heading in headings]
     for place, (start, end) in enumerate(values):
@@ -151,8 +162,8 @@ def _columns_under(values: list[_Span], headings: list[_Span]) -> list[int] | _M
             if count:
                 break
         if count != 1:
-            return _Misfit(place, "is under two headings" if count else "is under none")
+            return _Misaligned(place, "is under two headings" if count else "is under none")
         if columns and columns[-1] == first:
-            return _Misfit(place, "shares its column")
+            return _Misaligned(place, "shares its column")
         columns.append(first)
     return columns

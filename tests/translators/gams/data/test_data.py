@@ -263,7 +263,7 @@ def test_abort(tmp_path):
         ("p(i) = 1 p(i) = 2;", "Expected an operator or ';'"),
     ],
 )
-def test_bad_data_are_named(tmp_path, text, message):
+def test_errors_in_data_name_the_cause(tmp_path, text, message):
     with pytest.raises(ReadError, match=f"line [2-4].*{message}"):
         data(tmp_path, f"set i /a,b/, k /y,z/; parameter p(i) /a 1/;\n{text}")
 
@@ -282,8 +282,8 @@ def test_the_work_of_nested_sums_is_limited_for_each_statement(tmp_path, monkeyp
         data(tmp_path, f"{text}\na = sum(i, sum(j, sum(k, ord(i) * ord(j) * ord(k)))) * 0;")
 
 
-def test_sparse_data_never_meet_the_product_of_their_sets(tmp_path):
-    """The product, of 8e9 combinations, is far past the limit."""
+def test_sparse_data_do_not_enumerate_the_product_of_their_sets(tmp_path):
+    """The product of the sets has 8e9 combinations, which is far beyond the limit."""
     found = data(
         tmp_path,
         """
@@ -296,10 +296,10 @@ def test_sparse_data_never_meet_the_product_of_their_sets(tmp_path):
 
 
 def test_skipping_absent_entries_changes_no_result(tmp_path, monkeypatch):
-    chance = random.Random(0)
+    rng = random.Random(0)
 
     def expression(indices, depth):
-        one, other = chance.choice(indices), chance.choice(indices)
+        one, other = rng.choice(indices), rng.choice(indices)
         if not depth:
             leaves = [
                 "a({},{})",
@@ -311,10 +311,10 @@ def test_skipping_absent_entries_changes_no_result(tmp_path, monkeypatch):
                 "diag({},{})",
                 "ord({})",
             ]
-            return chance.choice(leaves).format(one, other)
-        if "k" not in indices and chance.random() < 0.3:
-            domain = chance.choice(["k", f"m({one},k)", f"k$a(k,{one})"])
-            return f"{chance.choice(['sum', 'sum', 'prod'])}({domain}, {expression([*indices, 'k'], depth - 1)})"
+            return rng.choice(leaves).format(one, other)
+        if "k" not in indices and rng.random() < 0.3:
+            domain = rng.choice(["k", f"m({one},k)", f"k$a(k,{one})"])
+            return f"{rng.choice(['sum', 'sum', 'prod'])}({domain}, {expression([*indices, 'k'], depth - 1)})"
         forms = [
             "{}*{}",
             "{}*{}",
@@ -327,19 +327,17 @@ def test_skipping_absent_entries_changes_no_result(tmp_path, monkeypatch):
             "{} = 0",
             "{}<1",
         ]
-        return f"({chance.choice(forms).format(expression(indices, depth - 1), expression(indices, depth - 1))})"
+        return f"({rng.choice(forms).format(expression(indices, depth - 1), expression(indices, depth - 1))})"
 
     def entries():
-        return ",".join(
-            f"{i}.{j} {chance.choice([-1, 2])}" for i in "123456" for j in "123456" if chance.random() < 0.25
-        )
+        return ",".join(f"{i}.{j} {rng.choice([-1, 2])}" for i in "123456" for j in "123456" if rng.random() < 0.25)
 
     text = f"set i /1*6/, m(i,i) /{entries()}/; alias(i,j,k); parameter a(i,j) /{entries()}/, b(i,j) /{entries()}/"
     text += ", v(i) /2 1, 5 3/;\n"
     for number in range(150):
-        left = chance.choice(["(i,j)", "(m(i,j))", f"(i,j)$({expression(['i', 'j'], 1)})"])
+        left = rng.choice(["(i,j)", "(m(i,j))", f"(i,j)$({expression(['i', 'j'], 1)})"])
         text += f"parameter r{number}(i,j) /1.1 7/; r{number}{left} = {expression(['i', 'j'], 3)};\n"
-    monkeypatch.setattr(domains, "_FEW", 0)
+    monkeypatch.setattr(domains, "_MAX_SIZE_WITHOUT_JOIN", 0)
     sparse = data(tmp_path, text)
-    monkeypatch.setattr(domains, "_FEW", math.inf)
+    monkeypatch.setattr(domains, "_MAX_SIZE_WITHOUT_JOIN", math.inf)
     assert sparse == data(tmp_path, text)

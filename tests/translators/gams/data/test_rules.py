@@ -11,7 +11,7 @@ from nsmodel.translators.text import limits
 from support.gams import Host, data, run
 
 SOLVE = "variable v; equation f; f.. v =e= 1; model m /f.v/; solve m using mcp;"
-NA, INF, EPS = 5, 6, 8  # as mapval gives them
+NA, INF, EPS = 5, 6, 8  # These are the codes that mapval returns.
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_a_guarded_operation_draws_no_warning(tmp_path, expression):
     ],
 )
 def test_zero_over_zero_is_not_hidden_by_large_sets(tmp_path, monkeypatch, statement, is_warned):
-    monkeypatch.setattr(domains, "_MANY", 100)
+    monkeypatch.setattr(domains, "_MAX_WORK_WITH_ALL_DIVISORS", 100)
     text = f"set i /1*20/; alias(i,j,k); parameter a(i,j) /1.1 2/, b(i,j) /1.1 2/, s(i,j); {statement}"
     assert list(data(tmp_path, text, host := Host())["s"]) == ["1.1"]
     assert ["0/0" in warning for warning in host.warnings] == [True] * is_warned

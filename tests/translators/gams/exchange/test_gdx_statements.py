@@ -106,7 +106,7 @@ def test_a_script_reads_its_own_file_again_and_nothing_is_written(folder):
     assert (folder / "Data.gdx").read_bytes() == before
 
 
-def test_names_of_one_file_and_of_two(folder):
+def test_which_paths_name_the_same_file(folder):
     (folder / "other").mkdir()
     nsmodel.write_gdx(folder / "other" / "a.gdx", {"a": 7})
     text = f"""
@@ -157,7 +157,7 @@ def test_savepoints(tmp_path):
     assert list(made(tmp_path, f"{MARKET} option savepoint = 1; solve m using mcp;")) == ["m_p.gdx"]
 
 
-def test_a_point_holds_the_levels_that_are_zero(tmp_path):
+def test_a_savepoint_holds_the_levels_that_are_zero(tmp_path):
     text = """
         set i /a/; variable x(i); equation e(i); e(i).. x(i) =e= 0; model m /e/; m.savepoint = 1; solve m using mcp;
         x.l(i) = 9; execute_loadpoint 'm_p'; scalar r; r = x.l('a');

@@ -1,4 +1,4 @@
-"""The built-in gdxxrw and csv2gdx, and what becomes of other commands."""
+"""The built-in gdxxrw and csv2gdx, and the handling of other commands."""
 
 import io
 import sys
@@ -202,7 +202,7 @@ def test_writing(tmp_path, arguments, expected):
 
 @pytest.mark.parametrize(("mode", "kept"), [("merge", [7]), ("clear", [])])
 @pytest.mark.parametrize("name", ["form.xlsx", "form.xls"])
-def test_writing_into_a_form(tmp_path, mode, kept, name):
+def test_writing_into_an_existing_table(tmp_path, mode, kept, name):
     path = workbook(tmp_path / name, out=[[None, 2040, 2050], ["007", 7, 7]], other=[["stays"]])
     before = path.read_bytes()
     text = f"{REPORT} execute 'gdxxrw r.gdx o={name} pInfOut=99 par=p rng=out!A1 {mode}';"
@@ -268,7 +268,7 @@ def test_a_load_that_keeps_nothing_is_warned_of(tmp_path):
     assert "such as (2030.0), lies in the domain of r" in host.warnings[0]
 
 
-def test_a_guessed_code_page_is_warned_of(tmp_path):
+def test_a_guessed_encoding_is_warned_of(tmp_path):
     host = Host()
     assert through_csv2gdx(tmp_path, "café,1".encode("cp1252"), "index=1 value=2", host=host) == {"café": 1}
     assert "cp1252" in host.warnings[0]

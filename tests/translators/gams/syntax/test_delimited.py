@@ -43,10 +43,10 @@ def test_each_value_stays_in_its_cell(tmp_path, statement, text):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_what_a_csv_writer_saves_is_read_back(tmp_path, seed):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     names = ["1", "2020", "1.5", "plant 2", "St. Louis", "a,b", "x;y", "d'Ivoire", "n/a", 'a "b"', "set", "köln", "3 4"]
-    rows, columns = chance.sample(names, 5), chance.sample(names, 3)
-    values = {(row, column): chance.choice([1.5, -20.25, 3]) for row in rows for column in chance.sample(columns, 2)}
+    rows, columns = rng.sample(names, 5), rng.sample(names, 3)
+    values = {(row, column): rng.choice([1.5, -20.25, 3]) for row in rows for column in rng.sample(columns, 2)}
     separator = ",;\t"[seed % 3]
     cells = {key: str(value).replace(".", "," if separator == ";" else ".") for key, value in values.items()}
     table = [["", *columns], *([row, *(cells.get((row, column), "") for column in columns)] for row in rows)]
@@ -86,7 +86,7 @@ def test_the_syntax_of_gams_still_holds_under_ondelim(tmp_path, text, values):
         (TABLE, "x ny la\nmill 1.5\n", "fewer values"),
         (TABLE, ";ny\nmill;1.500\n", "decimal point"),
         (TABLE, ",ny\n*plant,2\nmill,1.5\n", "is a comment"),
-        (LIST, "# Source: a survey\nmill,ny,\uff11.\uff15\n", "remark"),
+        (LIST, "# Source: a survey\nmill,ny,\uff11.\uff15\n", "treated as a comment"),
         (LIST, "Freight,,\nfrom,to,cost\nmill,ny,1.5\n", "headings"),
         (LIST, "from,to,cost\nmill,ny,1.5\n", "headings"),
     ],

@@ -45,7 +45,7 @@ from support.gams import Host, data, written
         "$onecho > f\n$setargs * second\n$shift\na = %second% + %2;\n$offecho\n$batinclude f 9 1 2",
     ],
 )
-def test_each_gives_three(tmp_path, text):
+def test_each_script_sets_a_to_three(tmp_path, text):
     assert data(tmp_path, f"scalar a /0/;\n{text}\n", host := Host())["a"] == 3
     assert not [warning for warning in host.warnings if not warning.startswith("Skipped")]
 
@@ -54,8 +54,8 @@ def test_each_gives_three(tmp_path, text):
     ("text", "warning"),
     [
         ("$ifthen a == a\n$endif a = 3;", "read as a statement"),
-        ("a = 3;\n$ifthen a == a\n$endif of the first case", "taken for a remark"),
-        ("$ifthen a == b\n$else the usual case\na = 3;\n$endif", "taken for a remark"),
+        ("a = 3;\n$ifthen a == a\n$endif of the first case", "treated as a comment"),
+        ("$ifthen a == b\n$else the usual case\na = 3;\n$endif", "treated as a comment"),
         ("$ifthen.one a == a\na = 3;\n$endif.two", "tag"),
         ("a = 3;\n$terminate\na = 4;", "no statement at all"),
         ("a = 3%gams.unheard%;", "gams.unheard"),
@@ -63,7 +63,7 @@ def test_each_gives_three(tmp_path, text):
         ("a = 3;\n$warning old data", "old data"),
     ],
 )
-def test_doubtful_lines_give_three_and_a_warning(tmp_path, text, warning):
+def test_a_questionable_line_is_accepted_with_a_warning(tmp_path, text, warning):
     assert data(tmp_path, f"scalar a /0/;\n{text}\n", host := Host())["a"] == 3
     assert len(host.warnings) == 1 and warning in host.warnings[0]
 

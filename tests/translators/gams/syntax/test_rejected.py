@@ -1,4 +1,4 @@
-"""What GAMS rejects, or does otherwise, runs with a warning where its meaning is plain."""
+"""Input that GAMS rejects or treats differently runs with a warning, if its meaning is clear."""
 
 import pytest
 
@@ -12,11 +12,11 @@ from support.gams import Host, data
         ("set s(i) /x/; parameter p(s); s(i) = yes; a = card(s);", "declared over it"),
         ("set s /x, y/; parameter p(i); p(s) = 1.5; a = sum(i, p(i));", "All its members are in i"),
         ("option zeroRes = 1e-6; a = 3;", "zeroRes is unknown or not supported"),
-        ("model m; a = 3 + m.numDVar;", "does not work out .numdvar"),
+        ("model m; a = 3 + m.numDVar;", "does not compute .numdvar"),
         ("a = 3; # a remark; a = 4;", "$eolCom #"),
     ],
 )
-def test_each_gives_three_and_a_warning(tmp_path, text, warning):
+def test_each_script_sets_a_to_three_with_a_warning(tmp_path, text, warning):
     assert data(tmp_path, f"set i /x, y, z/; scalar a /0/;\n{text}", host := Host())["a"] == 3
     assert len(host.warnings) == 1 and warning in host.warnings[0] and "line 2" in host.warnings[0]
 

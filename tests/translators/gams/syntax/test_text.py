@@ -71,7 +71,7 @@ MODEL = "variable x; equation e; e.. x =e= a; model m /e.x/; solve m using mcp;\
         "$maxcol 14\nscalar a /3/;  remark",
     ],
 )
-def test_each_way_of_writing_gives_three(tmp_path, text):
+def test_each_way_of_writing_sets_a_to_three(tmp_path, text):
     assert {name.lower(): value for name, value in data(tmp_path, text).items()}["a"] == 3
 
 
@@ -219,7 +219,7 @@ def test_refusals_name_the_file_and_line(tmp_path, text, message):
 @pytest.mark.parametrize(
     "text", ["$label a\n$goto a", "$macro f(x) f(x) + f(x)\nscalar a; a = f(1);", "$oninline\n/* open"]
 )
-def test_text_that_never_ends_is_refused(tmp_path, text):
+def test_endless_jumps_macros_and_comments_are_refused(tmp_path, text):
     with pytest.raises(ReadError, match="line 2.*(limit|never closed)"):
         run(tmp_path, text)
 

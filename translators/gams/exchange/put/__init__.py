@@ -1,1 +1,1 @@
-"""Put files: `items` parses what a statement puts, `fields` formats each item, and `pages` lays the text out."""
+"""Put files: `items` parses a put statement, `fields` formats each item, and `pages` lays out the text."""

@@ -1,4 +1,4 @@
-"""The text of one item in a put file."""
+"""The formatting of one item in a put file."""
 
 import math
 from typing import NamedTuple
@@ -8,12 +8,12 @@ from nsmodel.translators.gams.data.values import EPS
 RIGHT, LEFT, CENTRE = 1, 2, 3
 """The values of the attributes .lj, .nj, .sj and .tj."""
 _FIXED_OR_EXPONENT, _EXPONENT, _SIGNIFICANT, _FULL_PRECISION = 0, 2, 3, 4
-"""The values of .nr other than the default, which rounds to the decimals."""
-_DIGITS = 15
+"""The values of .nr other than the default, 1, which rounds to the given number of decimals."""
+_MAX_DIGITS = 15
 
 
 class NumberFormat(NamedTuple):
-    """The attributes .nw, .nd, .nr and .nz. A width of 0 means as wide as it takes."""
+    """The attributes .nw, .nd, .nr and .nz. A width of 0 means that the width is not limited."""
 
     width: int
     decimals: int
@@ -22,19 +22,19 @@ class NumberFormat(NamedTuple):
 
 
 def number_text(value: float, form: NumberFormat) -> str:
-    """A number that is too wide loses decimals, then takes an exponent, and as a last resort becomes stars."""
+    """Format a number. If it is too wide, drop decimals, then use an exponent, and as a last resort print stars."""
     if value is EPS:
         return "EPS"
     if not math.isfinite(value):
         return "NA" if math.isnan(value) else "+INF" if value > 0 else "-INF"
     if form.rounding in (_FIXED_OR_EXPONENT, _EXPONENT) and abs(value) < form.zero:
         value = 0.0
-    is_lost = value != 0 and round(value, form.decimals) == 0
-    with_exponent = (f"{value:.{decimals}E}" for decimals in range(_DIGITS, -1, -1))
-    if form.rounding == _EXPONENT or (form.rounding == _FIXED_OR_EXPONENT and is_lost):
+    rounds_to_zero = value != 0 and round(value, form.decimals) == 0
+    with_exponent = (f"{value:.{decimals}E}" for decimals in range(_MAX_DIGITS, -1, -1))
+    if form.rounding == _EXPONENT or (form.rounding == _FIXED_OR_EXPONENT and rounds_to_zero):
         preferred = (f"{value + 0.0:.{decimals}E}" for decimals in range(form.decimals, -1, -1))
     elif form.rounding in (_SIGNIFICANT, _FULL_PRECISION):
-        preferred = (f"{value + 0.0:.{digits}G}" for digits in range(_DIGITS, 0, -1))
+        preferred = (f"{value + 0.0:.{digits}G}" for digits in range(_MAX_DIGITS, 0, -1))
     else:
         preferred = (f"{value:z.{decimals}f}" for decimals in range(form.decimals, -1, -1))
     fitting = (text for texts in (preferred, with_exponent) for text in texts if len(text) <= (form.width or math.inf))
@@ -42,7 +42,7 @@ def number_text(value: float, form: NumberFormat) -> str:
 
 
 def justified(text: str, width: int, side: int) -> str:
-    """Text in a field, to whose width it is cut."""
+    """Return the text justified in a field of this width, and truncated if it is longer."""
     if not width:
         return text
     return format(text[:width], f"{'>' if side == RIGHT else '^' if side == CENTRE else '<'}{width}")

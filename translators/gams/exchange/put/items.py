@@ -38,7 +38,7 @@ class Move(NamedTuple):
 
 
 class Text(NamedTuple):
-    """Text that depends on the labels at which some indices stand."""
+    """A text that depends on the current labels of some indices."""
 
     of_key: Callable[[Key], str]
     indices: tuple[Index, ...] = ()
@@ -46,10 +46,10 @@ class Text(NamedTuple):
 
 @dataclass
 class Field:
-    """Something to print, and the format that follows it, as in `x.l:<12:3`."""
+    """An item to print, and the format that follows it, as in `x.l:<12:3`."""
 
     kind: str
-    """The first letter of its attributes: l for a label, n for a number, s for a set's yes or no, t for other text."""
+    """The first letter of the file attributes that format it: l (label), n (number), s (set membership) or t (text)."""
     content: Text | Expression
     condition: Expression | None = None
     side: int | None = None
@@ -57,7 +57,7 @@ class Field:
     decimals: Expression | None = None
 
     def compile(self, evaluator: Evaluator) -> Callable[[], str | float]:
-        """The function that gives the text or the number."""
+        """Return a function that gives the field's text or number."""
         if not isinstance(content := self.content, Text):
             return evaluator.compile(content)
         key_of = evaluator.key(content.indices)
@@ -66,11 +66,11 @@ class Field:
 
 
 Item = Symbol | Move | Field
-"""A symbol is a file, to which the items after it go."""
+"""A symbol in a put statement is a file, to which the items after it are written."""
 
 
 class ItemParser:
-    """`text_filling` gives the attribute .tf of the current file."""
+    """Parses the items of put statements. `text_filling` returns the attribute .tf of the current file."""
 
     def __init__(self, context: Context, text_filling: Callable[[], int]) -> None:
         self._context, self._lexer, self._symbols = context, context.lexer, context.symbols
@@ -78,7 +78,7 @@ class ItemParser:
         self._text_filling = text_filling
 
     def items(self) -> list[Item]:
-        """The items up to the end of the statement. Commas between them are optional."""
+        """Parse the items up to the end of the statement. Commas between them are optional."""
         lexer, items = self._lexer, list[Item]()
         while not self._context.parser.at_statement_end():
             symbol = self._symbols.find(lexer.peek().key)
@@ -107,7 +107,7 @@ class ItemParser:
         return field
 
     def _number(self) -> Expression:
-        """An expression in which a slash outside brackets ends the line, and does not divide."""
+        """Parse a numeric item. A slash outside brackets starts a new line, and does not divide."""
         lexer, terms = self._lexer, list[tuple[bool, Expression]]()
         while (sign := lexer.accept("+", "-")) or not terms:
             factors = [(False, self._expressions.operand())]
@@ -153,6 +153,10 @@ class ItemParser:
         )
 
     def _element_text(self, symbol: Symbol, key: Key) -> str:
-        """With .tf below 2 a missing text is blank, with 2 it is the labels, and above that the labels always are."""
+        """Return the explanatory text of a set member, for `.te`.
+
+        If .tf is below 2, a missing text is blank. If it is 2, the labels replace a missing text. Above 2, the labels
+        are always used.
+        """
         filling, text = self._text_filling(), symbol.root.texts.get(key, "")
         return text if filling < 2 or (filling == 2 and text) else ".".join(self._symbols.spelled(key))

@@ -1,4 +1,4 @@
-"""A put file being written: its finished pages, and the title, header and window of the current one."""
+"""A put file being written: its finished pages, and the title, header and window of the current page."""
 
 from collections.abc import Callable
 
@@ -7,18 +7,18 @@ from nsmodel.translators.gams.data.symbols import Symbol
 from nsmodel.translators.gams.workspace import File, Workspace
 from nsmodel.translators.text import Position, limits
 
-MOST_COLUMNS = 32_767
-"""GAMS's widest page. Rows and the widths of fields are held to it too."""
+MAX_COLUMNS = 32_767
+"""The width of GAMS's widest page. It also limits row numbers and field widths."""
 _PADDED, _FORTRAN, _FORM_FEEDS = 0, 1, 3
 DELIMITERS = {4: " ", 5: ",", 6: "\t"}
-"""The values of the print control .pc that mark pages, and those that separate items."""
+"""The values of the print control .pc. The first three choose how pages are marked, and the others a delimiter."""
 PAGE_NUMBER = "\ue000"
-"""Stands for `system.page` until a page is finished, as a title is written once for all pages."""
+"""A placeholder for `system.page`, replaced when a page is finished, because one title serves all pages."""
 _CONSOLES = ("", "con", "con:", "screen", "/dev/tty", "/dev/stdout")
 
 
 class Area:
-    """Lines of text with a cursor, which can go back and write over them. Rows and columns count from 0."""
+    """Lines of text with a cursor, which can move back and overwrite them. Rows and columns count from 0."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -34,32 +34,32 @@ class Area:
         self.column = end
 
     def text_lines(self) -> list[str]:
-        """The lines written, and the blank ones that the cursor has passed."""
+        """Return the lines written, and the blank lines that the cursor has passed."""
         return self.lines + [""] * (self.row - len(self.lines))
 
 
 class PutFile:
-    """The file of a symbol that a `file` statement declares. Its attributes are the symbol's."""
+    """The file behind a symbol that a `file` statement declares. The symbol holds the file's attributes."""
 
     def __init__(self, symbol: Symbol, workspace: Workspace, console: Callable[[str], None]) -> None:
         self.symbol, self._workspace, self._console = symbol, workspace, console
         self.name = f"{symbol.name}.put" if symbol.file_name is None else symbol.file_name
         self.title, self.header, self.window = Area(), Area(), Area()
         self._finished: bytearray | None = None
-        """None while the file is closed."""
+        """The finished pages, or None while the file is closed."""
         self._pages = 0
 
     def setting(self, name: str) -> int:
-        """An attribute that counts something."""
+        """Return an attribute of the file as a whole number."""
         return whole_number(self.symbol.records(name).get(()))
 
     def open(self, at: Position) -> None:
-        """Begin the file anew, or with .ap set go on at its end. Nothing happens if it is open."""
+        """Open the file, unless it is open already. It starts empty, unless .ap is set to append."""
         if self._finished is not None:
             return
         is_console = self.name.strip().lower() in _CONSOLES
         old = self._workspace.find(self.name, at) if self.setting("ap") and not is_console else None
-        # A report that is closed and appended to in every pass of a loop keeps its buffer.
+        # Reuse the buffer, so that a report that is reopened in every pass of a loop is not copied each time.
         finished = old.source if old and isinstance(old.source, bytearray) else bytearray(old.content() if old else b"")
         self._finished, self._pages = finished, 0
 
@@ -83,7 +83,7 @@ class PutFile:
             self.end_page()
 
     def publish_cursor(self) -> None:
-        """Let the script read the cursor, the last line and the last page in the attributes .cc, .cr, .ll and .lp."""
+        """Store the cursor, the last line and the last page in .cc, .cr, .ll and .lp, for the script to read."""
         window = self.window
         for name, value in {
             "cc": window.column + 1,
@@ -129,5 +129,5 @@ class PutFile:
 
 
 def whole_number(value: float) -> int:
-    """A width, a position or an attribute, within the range that a page allows."""
-    return round(min(value, MOST_COLUMNS)) if value > 0 else 0
+    """Round a width, a position or an attribute, and clip it to the range that a page allows."""
+    return round(min(value, MAX_COLUMNS)) if value > 0 else 0

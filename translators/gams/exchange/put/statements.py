@@ -1,4 +1,4 @@
-"""Carry out `put` and its relatives, `put_utility` and `$onPut`."""
+"""The execution of `put` and related statements, `put_utility` and `$onPut`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,8 +6,8 @@ from functools import partial
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.gams.data.symbols import Kind, Symbol
 from nsmodel.translators.gams.data.values import ACRONYM_UNIT
-from nsmodel.translators.gams.exchange.calls import Calls
-from nsmodel.translators.gams.exchange.context import Context, placed
+from nsmodel.translators.gams.exchange.calls import CallStatements
+from nsmodel.translators.gams.exchange.context import Context, errors_at
 from nsmodel.translators.gams.run.interpreter import Action
 from nsmodel.translators.gams.syntax.lexer import Token
 from nsmodel.translators.gams.syntax.lines import Directive
@@ -18,19 +18,19 @@ from .items import Field, Item, ItemParser, Move
 from .pages import DELIMITERS, Area, PutFile, whole_number
 
 _BLOCK = "put_block"
-"""`$onPut` hands its lines to the parser as this statement, with the number under which they are kept."""
+"""The internal statement that `$onPut` passes to the parser, followed by the number of its stored block of lines."""
 _UPPER_CASE, _LOWER_CASE = 1, 2
 _MESSAGES = ("msg", "log", "msglog", "stdout", "stderr")
 _COMMANDS = ("exec", "shell", "exec.checkerrorlevel", "shell.checkerrorlevel", "execasync", "execasyncnc")
-_IDLE = ("title", "click", "glb", "htm", "ssh", "wintitle", "winmsg", "solver")
+_IGNORED = ("title", "click", "glb", "htm", "ssh", "wintitle", "winmsg", "solver")
 
 Step = Callable[[], None]
 
 
-class Putting:
-    """Adds the statements that write put files to a script's tables."""
+class PutStatements:
+    """Registers and runs the statements that write put files."""
 
-    def __init__(self, context: Context, calls: Calls, console: Callable[[str], None]) -> None:
+    def __init__(self, context: Context, calls: CallStatements, console: Callable[[str], None]) -> None:
         self._context, self._calls, self._console = context, calls, console
         self._evaluator = context.interpreter.evaluator
         self._parser = ItemParser(context, self._text_filling)
@@ -43,7 +43,7 @@ class Putting:
         context.source.handlers |= dict.fromkeys(("onput", "onputs", "onputv"), self._on_put)
 
     def close_all(self) -> None:
-        """At the end of the run."""
+        """Close every put file, at the end of the run."""
         for file in self._files.values():
             file.close()
 
@@ -66,7 +66,7 @@ class Putting:
         return partial(self._compile, self._parser.items(), token.key, token.at)
 
     def _on_put(self, directive: Directive) -> str:
-        """`$onPut` and `$onPutV` leave `%name%` as it is, and `$onPutS` replaces it."""
+        """Store a block of lines to put. `$onPutS` replaces `%name%` in them, while `$onPut` and `$onPutV` do not."""
         source = self._context.source
         lines = source.block("offput", directive.at)
         self._blocks.append([(source.substituted(line) if directive.name == "onputs" else line).text for line in lines])
@@ -79,7 +79,7 @@ class Putting:
         return lambda: partial(self._put_lines, self._blocks[int(number)], token.at)
 
     def _put_lines(self, lines: list[str], at: Position) -> None:
-        with placed(at):
+        with errors_at(at):
             (file := self._file()).open(at)
             for line in lines:
                 file.window.write(line)
@@ -94,7 +94,7 @@ class Putting:
             if self._current is None and not (items and isinstance(items[0], Symbol)):
                 self._context.notices.warn(at, "No put file is current, so this is skipped.", topic="no put file")
                 return
-            with placed(at):
+            with errors_at(at):
                 for step in steps:
                     step()
                 file = self._file()
@@ -130,7 +130,7 @@ class Putting:
                 return
             elif move.mark == "@":
                 area.column = max(whole_number(position()) - 1, 0)
-            else:  # Row 0 is the last that has been written.
+            else:  # Row 0 means the last row that has been written.
                 area.row, area.column = max((whole_number(position()) or len(area.lines)) - 1, 0), 0
 
         return act
@@ -149,7 +149,7 @@ class Putting:
         return act
 
     def _formatter(self, field: Field) -> Callable[..., str]:
-        """The function that gives a field's text for a file. Without `has_widths`, no text is padded or cut."""
+        """Return a function that formats the field for a file. Without `has_widths`, it neither pads nor truncates."""
         value_of = field.compile(self._evaluator)
         own = {"w": field.width, "d": field.decimals}
         numbers = {letter: self._evaluator.compile(each) for letter, each in own.items() if each is not None}
@@ -178,7 +178,7 @@ class Putting:
     # put_utility
 
     def _utility(self, token: Token, suffix: str) -> Callable[[], Action]:
-        """The items between slashes are in turn a command and its argument."""
+        """Parse `put_utility`, whose items between slashes are alternately a command and its argument."""
         items = self._parser.items()
 
         def compile_utility() -> Action:
@@ -208,10 +208,10 @@ class Putting:
                 file.close()
                 file.name = argument
             elif command == "inc":
-                with placed(at):
+                with errors_at(at):
                     text = decode(self._context.workspace.read(argument, at).content()).text
                 self._put_lines(text.removesuffix("\n").split("\n"), at)
             elif command in ("assigntext", "ecarguments"):
                 raise at.error(f"put_utility '{command}' is not supported.")
-            elif command not in _IDLE:
+            elif command not in _IGNORED:
                 self._context.notices.skip(at, f"put_utility '{command}'")

@@ -1,1 +1,1 @@
-"""The programs that scripts call to convert data, built in. No other program is ever run."""
+"""Built-in versions of the programs that scripts call to convert data. No external program is ever run."""

@@ -13,9 +13,9 @@ from nsmodel.translators.text import Position, decode
 _PIECE = r"""(?:"[^"]*"|(?<!\w)'[^']*'|\([^()]*\)|,\s*(?=[0-9])|[^\s=])+"""
 _ARGUMENT = re.compile(rf"({_PIECE})(?:\s*=\s*({_PIECE})?)?")
 _QUOTED = re.compile(r""""([^"]*)"|^'([^']*)'$""")
-_MOST_NESTED_FILES = 10
-_MOST_LISTED = 1_048_576
-"""A list of rows or columns is no longer than a sheet."""
+_MAX_NESTED_FILES = 10
+_MAX_ROW_NUMBER = 1_048_576
+"""The number of rows in a sheet, which bounds the numbers in a list of rows or columns."""
 
 
 class Call(NamedTuple):
@@ -27,33 +27,33 @@ class Call(NamedTuple):
 
 
 class Argument(NamedTuple):
-    """A bare word has no name."""
+    """A `name=value` argument, or a bare word, whose name is empty."""
 
     name: str
-    """In lower case."""
+    """The name, in lower case."""
     value: str
 
     def __str__(self) -> str:
         return f"{self.name}={self.value}" if self.name else self.value
 
     def whole(self) -> int:
-        """The value as a whole number from 0."""
+        """Return the value as a nonnegative integer."""
         if not re.fullmatch(r"[0-9]{1,9}", self.value):
             raise ReadError(f"{self} needs a whole number.")
         return int(self.value)
 
     def is_yes(self) -> bool:
-        """The value as a truth value."""
+        """Return the value as a boolean."""
         return self.choice("y", "yes", "1", "true", "n", "no", "0", "false")[0] in "y1t"
 
     def choice(self, *choices: str) -> str:
-        """The value in lower case, which must be one of these."""
+        """Return the value in lower case. It must be one of these choices."""
         if self.value.lower() not in choices:
             raise ReadError(f"{self} needs one of {', '.join(choices)}.")
         return self.value.lower()
 
     def lines(self, last_column: int = 0) -> list[int]:
-        """The rows or columns, from 0, of a list such as `1,3..5`, `(2:lastCol)` or `B,D:F`."""
+        """Return the zero-based rows or columns of a list such as `1,3..5`, `(2:lastCol)` or `B,D:F`."""
 
         def number(word: str) -> int:
             word = word.strip().lower()
@@ -64,20 +64,20 @@ class Argument(NamedTuple):
         numbers: list[int] = []
         for part in filter(str.strip, self.value.strip("()").split(",")):
             first, *last = map(number, re.split(r"\.\.|:", part, maxsplit=1))
-            if first < 1 or max([first, *last]) > _MOST_LISTED:
-                raise ReadError(f"{self} needs numbers from 1 to {_MOST_LISTED:,}.")
+            if first < 1 or max([first, *last]) > _MAX_ROW_NUMBER:
+                raise ReadError(f"{self} needs numbers from 1 to {_MAX_ROW_NUMBER:,}.")
             numbers += range(first - 1, last[0] if last else first)
         return numbers
 
 
 def parse(text: str, call: Call, takes_value: Callable[[str], bool], depth: int = 0) -> list[Argument]:
-    """Split a command line. A bare word for which `takes_value` holds needs no = before its value."""
+    """Split a command line into arguments. If `takes_value` is true of a bare word, the next word is its value."""
     arguments: list[Argument] = []
     words = _words(text)
     for word, value in words:
         if value is None and word.startswith("@"):
-            if depth >= _MOST_NESTED_FILES:
-                raise ReadError(f"{word} names further files of options without end.")
+            if depth >= _MAX_NESTED_FILES:
+                raise ReadError(f"{word} nests option files more than {_MAX_NESTED_FILES} levels deep.")
             lines = decode(call.workspace.read(word[1:], call.at, (".txt",)).content()).text.split("\n")
             uncommented = "\n".join(line for line in lines if not line.lstrip().startswith("*"))
             arguments += parse(uncommented, call, takes_value, depth + 1)
@@ -99,7 +99,10 @@ def _bare(word: str) -> str:
 
 
 def input_and_output(arguments: list[Argument], flags: tuple[str, ...]) -> tuple[str, str, list[Argument]]:
-    """The files, given by name or as the first bare words, and the other arguments. The output may be empty."""
+    """Return the input file, the output file and the other arguments.
+
+    The files are given by name or as the first bare words. The output is "" if none is given.
+    """
     names, others = {"i": "", "o": ""}, list[Argument]()
     for argument in arguments:
         is_bare = not argument.name and argument.value.lower() not in flags
@@ -117,5 +120,5 @@ def input_and_output(arguments: list[Argument], flags: tuple[str, ...]) -> tuple
 
 
 def stem(name: str) -> str:
-    """A file's name without its folder and extension, from which a tool names its output by default."""
+    """Return a file's name without its folder and extension. A tool's default output is named after it."""
     return PurePosixPath(name.replace("\\", "/")).stem

@@ -18,10 +18,10 @@ from nsmodel.translators.text import decode
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t"}
 _DECIMAL_MARKS = {"period": ".", "comma": ","}
 _WORDS = {"true": 1.0, "false": 0.0, "none": 0.0, "null": 0.0, "#n/a": NA, "nan": NA}
-_IDLE = ("trace", "checkdate", "acceptbaduels", "password")
+_IGNORED = ("trace", "checkdate", "acceptbaduels", "password")
 _OPTIONS = (
     *("id", "index", "value", "values", "text", "useheader", "autocol", "autorow", "colcount", "valuedim"),
-    *("fieldsep", "decimalsep", "storezero", *_IDLE),
+    *("fieldsep", "decimalsep", "storezero", *_IGNORED),
 )
 
 Row = tuple[int, list[str]]
@@ -53,7 +53,10 @@ def _by_name(arguments: list[Argument]) -> dict[str, Argument]:
 
 
 def rows_of(file: File, call: Call, separator: str | None = None) -> tuple[list[Row], str]:
-    """The rows of a CSV file, and its separator: the one that the file declares, is given, or has in its first line."""
+    """Return the rows of a CSV file, and its separator.
+
+    A `sep=` line in the file overrides `separator`. Without either, the separator is detected from the first line.
+    """
     text, guess = decode(file.content())
     if guess:
         call.warn(f"{file.name} is not Unicode; its labels were read as {guess}. Save it as UTF-8.")
@@ -105,7 +108,7 @@ class _Conversion:
         rows, separator = rows_of(self.file, self.call, self._chosen("fieldsep", _SEPARATORS))
         if not (rows := [row for row in rows if any(map(trimmed, row[1]))]):
             raise ReadError(f"{self.file.name} is empty.")
-        # Only between semicolons or tabs is a comma likely to be the decimal mark.
+        # A comma is only likely to be the decimal mark if semicolons or tabs separate the fields.
         self._decimal_mark = self._chosen("decimalsep", _DECIMAL_MARKS) or ("." if separator == "," else None)
         header = rows.pop(0)[1] if self._is_on("useheader") else None
         width = _width(header, rows)
@@ -130,7 +133,8 @@ class _Conversion:
                 if trimmed(fields[column]):
                     records[key + heading] = self._number(fields[column], line, column)
         if values and not self._is_on("storezero"):
-            records = {key: value for key, value in records.items() if str(value) != "0.0"}  # EPS is -0.0, and stays
+            # EPS is stored as -0.0, and is kept.
+            records = {key: value for key, value in records.items() if str(value) != "0.0"}
 
         width_of_key = len(index) + bool(self._text("autorow"))
         dimensions = [[key[place] for key in keys] for place in range(width_of_key)]
@@ -140,7 +144,7 @@ class _Conversion:
         return Symbols([symbol, *(each for each in sets if each.name.lower() != name.lower())], sum(dimensions, []))
 
     def _headings(self, values: list[int], header: list[str] | None) -> list[Labels]:
-        """Several columns of values add a dimension, whose labels these are."""
+        """Return the label that each value column adds to a key. Several value columns make an extra dimension."""
         if len(values) <= 1 and not self._is_on("valuedim"):
             return [()] * len(values)
         if header is None or self._text("autocol"):
@@ -148,8 +152,8 @@ class _Conversion:
         labels = [label_of(header[column]) if column < len(header) else "" for column in values]
         for column, label in zip(values, labels, strict=True):
             if not label or [each.lower() for each in labels].count(label.lower()) > 1:
-                fault = f"has the heading {label!r} of another" if label else "has no heading"
-                raise ReadError(f"{self.file.name}: column {column + 1} {fault}.")
+                reason = f"shares the heading {label!r} with another column" if label else "has no heading"
+                raise ReadError(f"{self.file.name}: column {column + 1} {reason}.")
         return [(label,) for label in labels]
 
     def _key(self, number: int, line: int, fields: list[str], index: list[int]) -> Labels:
@@ -171,7 +175,7 @@ class _Conversion:
 
 
 def _width(header: list[str] | None, rows: list[Row]) -> int:
-    """The columns of the first line, without those that a spreadsheet adds at the end and that are empty throughout."""
+    """Return the number of columns in the first line, without trailing columns that are empty in every line."""
     lines = [fields for _, fields in rows] if header is None else [header, *(fields for _, fields in rows)]
     width = len(lines[0])
     while not any(trimmed(fields[width - 1]) for fields in lines if len(fields) >= width):
@@ -180,6 +184,6 @@ def _width(header: list[str] | None, rows: list[Row]) -> int:
 
 
 def _set(name: str, labels: list[str]) -> Symbol:
-    """Labels that differ only in letter case are one."""
+    """Build a set of these labels. Labels that differ only in case are merged."""
     spellings = {label.lower(): label for label in reversed(labels)}
     return Symbol(name, "set", [UNIVERSE], {(label,): "" for label in spellings.values()})

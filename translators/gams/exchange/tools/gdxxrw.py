@@ -1,4 +1,4 @@
-"""gdxxrw: symbols from the ranges of a workbook into a GDX file, or the other way round."""
+"""gdxxrw, which converts ranges of a workbook into the symbols of a GDX file, or the other way round."""
 
 import math
 import sys
@@ -28,7 +28,7 @@ def gdxxrw(text: str, call: Call) -> None:
     """Run the tool with this command line. The kind of the input file decides the direction.
 
     Raises:
-        ReadError: An option or the input cannot be used. Symbols without a fault have been converted even so.
+        ReadError: An option or the input cannot be used. The symbols without an error are still converted.
     """
     source, target, arguments = input_and_output(parse(text, call, takes_value), FLAGS)
     if source.lower().endswith(".gdx") or target.lower().endswith(_WORKBOOKS):
@@ -53,10 +53,10 @@ def _read(file: File, target: str, arguments: list[Argument], call: Call) -> Non
     except ReadError as error:
         call.workspace.fail(target, f"gdxxrw: {error}")
         raise
-    reading = _Reading(workbook, call)
-    errors = list(filter(None, map(reading.add, requests)))
-    content = cache(lambda: gdx.encode(Symbols(reading.symbols.values(), reading.labels)))
-    call.workspace.make(File(target, content, faults=reading.faults))
+    reader = _WorkbookReader(workbook, call)
+    errors = list(filter(None, map(reader.add, requests)))
+    content = cache(lambda: gdx.encode(Symbols(reader.symbols.values(), reader.labels)))
+    call.workspace.make(File(target, content, failures=reader.failures))
     if errors:
         raise ReadError("\n".join(errors))
 
@@ -67,27 +67,30 @@ def _csv_workbook(file: File, call: Call) -> Workbook:
     return Workbook(file.name, [stem(file.name)], {}, lambda name: Sheet(file.name, name, dict(cells)))
 
 
-class _Reading:
+class _WorkbookReader:
     """The symbols that one call has read from a workbook so far, with their labels in the order of the sheets."""
 
     def __init__(self, workbook: Workbook, call: Call) -> None:
         self._workbook, self._warn = workbook, call.warn
         self.symbols: dict[str, Symbol] = {}
         self.labels: list[str] = []
-        self.faults: dict[str, str] = {}
+        self.failures: dict[str, str] = {}
 
     def add(self, request: Request) -> str | None:
-        """Read one symbol. If that fails, the result says why."""
+        """Read one symbol. Return the reason if that fails, and otherwise None."""
         name = request.name.partition(".")[0].lower()
         try:
             self.symbols[name] = self._symbol(request, self.symbols.get(name))
         except ReadError as error:
             self.symbols.pop(name, None)
-            self.faults[name] = f"{request.kind}={request.name}: {error}"
-        return self.faults.get(name)
+            self.failures[name] = f"{request.kind}={request.name}: {error}"
+        return self.failures.get(name)
 
     def _symbol(self, request: Request, earlier: Symbol | None) -> Symbol:
-        """`earlier` has the same name; of a variable or an equation, it holds the attributes read before."""
+        """Read the symbol of one request.
+
+        `earlier` is the symbol of the same name read before. For a variable or equation, it holds other attributes.
+        """
         if request.kind not in _KINDS:
             raise ReadError("A text can only be written.")
         (name, _, attribute), kind = request.name.partition("."), _KINDS[request.kind]
@@ -112,9 +115,12 @@ class _Reading:
         return Symbol(name, kind, domain, records)
 
     def _numbers(self, table: SheetTable, name: str) -> dict[Labels, Any]:
-        """A cell without a number does no harm unless it is loaded; notes often lie outside the domain."""
+        """Read a table's numbers.
+
+        A non-numeric cell is an error only when it is loaded, because notes often lie outside the domain.
+        """
         records = table.numbers()
-        self.faults.update((f"{name}({','.join(key)})".lower(), why) for key, why in table.unreadable.items())
+        self.failures.update((f"{name}({','.join(key)})".lower(), why) for key, why in table.unreadable.items())
         if table.unreadable:
             first = next(iter(table.unreadable.values()))
             self._warn(f"{first} {name} is undefined (UNDF) in {counted(len(table.unreadable), 'such cell')}.")
@@ -122,7 +128,7 @@ class _Reading:
 
 
 def _domain_layout(request: Request, area: Area) -> Layout:
-    """The labels of a `dset` run along one row or column, and may recur."""
+    """Return the layout of a `dset`, whose labels run along one row or column and may be repeated."""
     if not {"rdim", "cdim"} & request.options.keys():
         is_row = area.top == area.bottom and area.left != area.right
         request.options["rdim"] = Argument("rdim", "0" if is_row else "1")
@@ -144,7 +150,7 @@ def _squeezes(request: Request) -> bool:
 
 @dataclass
 class _Edits:
-    """The calls that write to one workbook. They are carried out only if it is saved or read."""
+    """The pending writes to one workbook. They are carried out only if it is saved or read."""
 
     original: File | None
     steps: list[Callable[[Editor], None]]
@@ -220,7 +226,10 @@ def _numbers(symbol: Symbol, attribute: str, request: Request) -> dict[Labels, A
 
 
 def _cell(value: Any, request: Request) -> Any:
-    """A special value is written as the text of its option, such as `epsOut`, or as the number that this spells."""
+    """Return the cell for a value.
+
+    A special value becomes the text of its option, such as `epsOut`, or a number if that text is numeric.
+    """
     if isinstance(value, str) or (value and math.isfinite(value)):
         return value
     if math.isnan(value):

@@ -1,4 +1,4 @@
-"""What becomes of a command line that a script hands to the shell, with `$call` or `execute`."""
+"""Dispatch of the command lines that a script passes to the shell with `$call` or `execute`."""
 
 import re
 from collections.abc import Callable
@@ -26,7 +26,9 @@ class Programs:
         self._workspace, self._notices = workspace, notices
 
     def run(self, line: str, at: Position, must_succeed: bool = False) -> int:
-        """Return the exit status. As in GAMS, a failure stops the script only if it asks for that, or needs the output.
+        """Run a command line, and return its exit status.
+
+        As in GAMS, a failure stops the script only if the script checks the error level or needs the output.
 
         Raises:
             ReadError: A tool failed, and `must_succeed` is set.
@@ -66,15 +68,15 @@ def _remove(text: str, call: Call) -> None:
 
 
 def _copy(text: str, call: Call) -> str:
-    """Returns the name of the original."""
+    """Copy a file, and return the name of the original."""
     names = _file_names(text, call)
     if len(names) != 2 or re.search(r"[*?+]", "".join(names)):
         raise ReadError("Only the form with the names of two files is supported.")
     source, target = names
     file = call.workspace.read(source, call.at)
-    if target.endswith(("/", "\\")) or ("." in source and "." not in target.strip(".")):  # a folder
+    if target.endswith(("/", "\\")) or ("." in source and "." not in target.strip(".")):  # The target is a folder.
         target += "/" + re.split(r"[\\/]", source)[-1]
-    if isinstance(file.source, bytearray):  # text, which may still grow
+    if isinstance(file.source, bytearray):  # A text file may still be appended to, so the copy needs its own buffer.
         call.workspace.write_text(target, file.content().decode(errors="replace"), call.at, appends=False)
     else:
         call.workspace.make(replace(file, name=target))
@@ -86,7 +88,7 @@ def _move(text: str, call: Call) -> None:
 
 
 def _make_folder(text: str, call: Call) -> None:
-    """A folder comes into being with the first file that is saved in it."""
+    """Do nothing, because a folder is created when the first file is saved in it."""
 
 
 _TOOLS: dict[str, Callable[[str, Call], object]] = {

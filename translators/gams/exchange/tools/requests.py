@@ -1,4 +1,4 @@
-"""What a call of gdxxrw asks for: a request for each symbol, with the options that were in force at its place."""
+"""The arguments of a gdxxrw call, grouped into one request for each symbol with the options in force for it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -11,12 +11,12 @@ from nsmodel.translators.data.symbols import LABEL_BYTES
 from nsmodel.translators.gams.exchange.tools.arguments import Argument, Call, parse
 
 _KINDS = ("par", "set", "dset", "var", "equ", "text", "textid", "htext")
-_OF_ONE_SYMBOL = (
+_PER_SYMBOL = (
     *("rng", "dim", "rdim", "cdim", "values", "colmerge", "ignorerows", "ignorecolumns", "intastext"),
     *("merge", "clear", "link", "linkid"),
 )
 SPECIAL_OUTPUTS = {"epsout": "Eps", "naout": "NA", "undfout": "Undf", "pinfout": "+Inf", "minfout": "-Inf"}
-_OF_ALL_THAT_FOLLOW = (
+_PERSISTENT = (
     "skipempty",
     "squeeze",
     "cmerge",
@@ -26,7 +26,7 @@ _OF_ALL_THAT_FOLLOW = (
     "zeroout",
     *SPECIAL_OUTPUTS,
 )
-_IDLE = (
+_IGNORED = (
     "trace",
     "log",
     "logappend",
@@ -40,16 +40,16 @@ _IDLE = (
     "checkdate",
 )
 _UNSUPPORTED = ("userc", "incrc", "nameconv", "password")
-_SHORT = {"se": "skipempty", "sq": "squeeze", "ignorecols": "ignorecolumns", "nc": "nameconv", "range": "rng"}
+_ABBREVIATIONS = {"se": "skipempty", "sq": "squeeze", "ignorecols": "ignorecolumns", "nc": "nameconv", "range": "rng"}
 FLAGS = ("merge", "clear", "checkdate", "resetout", "userc")
-"""The options that are a bare word."""
-_KNOWN = (*_KINDS, *_OF_ONE_SYMBOL, *_OF_ALL_THAT_FOLLOW, *_IDLE, *_UNSUPPORTED, *_SHORT, "index", "resetout")
+"""The options that are written as a bare word."""
+_KNOWN = (*_KINDS, *_PER_SYMBOL, *_PERSISTENT, *_IGNORED, *_UNSUPPORTED, *_ABBREVIATIONS, "index", "resetout")
 _FIXED_COLUMNS = 3
 """An index sheet begins each row with a kind, a name and a range."""
 
 
 def takes_value(word: str) -> bool:
-    """Whether a word is an option that is followed by its value."""
+    """Return whether a word is an option that is followed by its value."""
     return word in _KNOWN and word not in FLAGS
 
 
@@ -62,22 +62,25 @@ class Request:
     options: dict[str, Argument] = field(default_factory=dict)
 
     def text(self, option: str, default: str = "") -> str:
-        """An option's value as it is written."""
+        """Return an option's value as it is written."""
         return self.options[option].value if option in self.options else default
 
     def count(self, option: str) -> int | None:
-        """An option's value as a number, if it is given."""
+        """Return an option's value as an integer, or None if it is not given."""
         return self.options[option].whole() if option in self.options else None
 
     def membership_rule(self) -> str:
-        """The option `values`, whose older names are `string` and `all`."""
+        """Return the rule that the option `values` selects. `string` and `all` are older names for `dense`."""
         if self.kind == "dset" or "values" not in self.options:
             return "nodata" if self.kind == "dset" else "auto"
         rule = self.options["values"].choice(*MEMBERSHIP_RULES, "string", "strings", "all")
         return rule if rule in MEMBERSHIP_RULES else "dense"
 
     def layout(self, dimension: int | None) -> Layout:
-        """By default the last dimension is on top. Of `dim`, `rdim` and `cdim`, two give the third."""
+        """Return the table's layout.
+
+        By default the last dimension is on top. Any two of `dim`, `rdim` and `cdim` determine the third.
+        """
         rdim, cdim, total = self.count("rdim"), self.count("cdim"), self.count("dim")
         total = dimension if total is None else total
         if total is None:
@@ -109,26 +112,27 @@ class Request:
 
 
 def requests_of(arguments: list[Argument], workbook: Callable[[], Workbook], call: Call) -> list[Request]:
-    """Group arguments by symbol. `workbook` opens the one in which `index=` finds further arguments."""
+    """Group the arguments by symbol. `workbook` opens the workbook in which `index=` finds further arguments."""
     requests: list[Request] = []
-    lasting = {each.name: each for each in arguments if each.name == "maxdupeerrors"}  # This one counts wherever it is.
+    # maxDupeErrors applies to every symbol, wherever it is written.
+    persistent = {each.name: each for each in arguments if each.name == "maxdupeerrors"}
     for argument in _with_indexes(arguments, workbook, call):
         name = argument.name or argument.value.lower()
-        name = _SHORT.get(name, name)
+        name = _ABBREVIATIONS.get(name, name)
         if name in _KINDS:
-            requests.append(Request(name, argument.value, dict(lasting)))
-        elif name in _OF_ONE_SYMBOL:
+            requests.append(Request(name, argument.value, dict(persistent)))
+        elif name in _PER_SYMBOL:
             if not requests:
                 raise ReadError(f"{argument} must follow a symbol, such as par=NAME.")
             requests[-1].options[name] = argument
-        elif name in _OF_ALL_THAT_FOLLOW:
-            lasting[name] = argument
+        elif name in _PERSISTENT:
+            persistent[name] = argument
         elif name == "resetout":
-            lasting = {option: each for option, each in lasting.items() if not option.endswith("out")}
+            persistent = {option: each for option, each in persistent.items() if not option.endswith("out")}
         elif name in _UNSUPPORTED or name == "index":
             if not argument.name or argument.value.lower() not in ("n", "0"):
                 raise ReadError(f"The option {name} is not supported{' in an index' * (name == 'index')}.")
-        elif name not in _IDLE:
+        elif name not in _IGNORED:
             raise ReadError(f"There is no option {name!r}. {suggestion(name, _KNOWN)}")
     return requests
 
@@ -143,7 +147,10 @@ def _with_indexes(arguments: list[Argument], workbook: Callable[[], Workbook], c
 
 
 def _index_arguments(sheet: Sheet, area: Area, call: Call) -> Iterator[Argument]:
-    """The first row names the option of each further column. Under no name, a cell holds whole arguments."""
+    """Yield the arguments in an index sheet.
+
+    The first row names the option of each extra column. In a column without a name, a cell holds whole arguments.
+    """
     rows = _index_rows(sheet, area)
     titles = [""] * len(rows[0]) if rows[0][0].lower() in _KINDS else rows.pop(0)
     for kind, name, cells, *others in rows:
@@ -160,7 +167,7 @@ def _index_arguments(sheet: Sheet, area: Area, call: Call) -> Iterator[Argument]
 
 
 def _index_rows(sheet: Sheet, area: Area) -> list[list[str]]:
-    """An index that is given by its first cell ends at two blank rows, and at two blank columns."""
+    """Return the cells of an index. If only its first cell is given, it ends at two blank rows or columns."""
     bottom = min(sheet.used.bottom or 0, sheet.used.bottom or 0 if area.bottom is None else area.bottom)
     right = min(sheet.used.right or 0, sheet.used.right or 0 if area.right is None else area.right)
     columns = range(area.left, max(right + 1, area.left + _FIXED_COLUMNS))
