@@ -12,6 +12,10 @@ def place(at: Position) -> str:
     return f"{at.source.path}, line {at.line}"
 
 
+def guessed_encoding_message(name: str, encoding: str) -> str:
+    return f"{name} is not Unicode; its labels were read as {encoding}. Save it as UTF-8."
+
+
 class Notices:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn

@@ -13,7 +13,7 @@ from .dates import CLOCKS
 from .domains import Combinations, has_sparse_support, is_sparse, picker, too_many_steps
 from .functions import FUNCTIONS, NA_AWARE, RANDOM, REDUCTIONS
 from .random_numbers import RandomNumbers
-from .symbols import NO_LABEL, Key, Kind, Records, Symbol, Symbols
+from .symbols import KINDS_WITH_ATTRIBUTES, NO_LABEL, Key, Records, Symbol, Symbols
 from .tree import (
     Call,
     Cardinality,
@@ -172,7 +172,7 @@ class Evaluator:
             case LabelProperty():
                 return self._label_property(node)
             case Cardinality(symbol):
-                has_attributes = symbol.kind in (Kind.VARIABLE, Kind.EQUATION)
+                has_attributes = symbol.kind in KINDS_WITH_ATTRIBUTES
                 tables = [self._records(symbol, name) for name in (("l", "m", "lo", "up") if has_attributes else ("",))]
                 if has_attributes:
                     return lambda: float(len({key for records in tables for key in records.data}))

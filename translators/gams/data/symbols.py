@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 from nsmodel.translators.text import Position
 
+from .values import ACRONYM_UNIT
+
 Key = tuple[int, ...]
 NO_LABEL = -1
 """The label of a lag or lead that runs off the end of its set."""
@@ -50,6 +52,15 @@ class Kind(StrEnum):
     MODEL = "model"
     FILE = "file"
     ACRONYM = "acronym"
+
+
+KINDS_WITH_ATTRIBUTES = (Kind.VARIABLE, Kind.EQUATION)
+"""The kinds of symbol whose entries have the `STORED_ATTRIBUTES`."""
+
+
+def assigned_attributes(attribute: str) -> tuple[str, ...]:
+    """Return the stored attributes that an assignment to this one sets: `.fx` sets both bounds and the level."""
+    return ("lo", "up", "l") if attribute == "fx" else (attribute,)
 
 
 class Records:
@@ -245,6 +256,17 @@ class Symbols:
         new = range(len(self.universe.records().data), len(self.labels))
         self.universe.records().update(((label,), 1.0) for label in new)
         self.diagonal.records().update(((label, label), 1.0) for label in new)
+
+    def add_to_domain(self, domain: Symbol, label: int) -> None:
+        """Add a label to a set that takes its members from another symbol's data, as `i` does in `p(i<)`."""
+        root = domain.root
+        root.records().update([((label,), 1.0)])
+        root.domain, root.has_data = root.domain or (self.universe,), True
+
+    def acronym_name(self, value: float) -> str:
+        """Return the name of the acronym that a value stands for, or "" for any other value."""
+        acronyms = self.of_kind(Kind.ACRONYM) if value >= ACRONYM_UNIT else []
+        return next((each.name for each in acronyms if each.records().get(()) == value), "")
 
     def spelled(self, key: Key) -> list[str]:
         return [self.labels[label] for label in key]

@@ -9,6 +9,7 @@ from nsmodel.core.errors import ModelError, ReadError
 from nsmodel.translators.gams.run.interpreter import Action, Interpreter
 from nsmodel.translators.gams.syntax.commands import only_if
 from nsmodel.translators.gams.syntax.lexer import Token
+from nsmodel.translators.gams.syntax.lines import Directive, unquoted
 from nsmodel.translators.gams.syntax.parser import Parser
 from nsmodel.translators.gams.syntax.statements import Extension, Statement
 from nsmodel.translators.text import Position
@@ -51,6 +52,10 @@ class Context:
             return only_if(condition, Deferred(token.at, read(token, suffix)))
 
         self.parser.commands.update(dict.fromkeys(keywords.split(), statement))
+
+    def file_name(self, directive: Directive) -> str:
+        """Return the file name that is the only argument of an option such as `$gdxIn`, or "" if there is none."""
+        return unquoted(self.source.uncommented(directive).rest.rstrip("; \t"))
 
     def quoted_text(self) -> str | None:
         """Consume and return the quoted text that comes next, if any. As in GAMS, the closing quote may be missing."""

@@ -9,11 +9,11 @@ from weakref import WeakKeyDictionary
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.data import gdx
 from nsmodel.translators.data import symbols as stored
-from nsmodel.translators.gams.data.symbols import Kind, Symbol
+from nsmodel.translators.gams.data.symbols import KINDS_WITH_ATTRIBUTES, Kind, Symbol
 from nsmodel.translators.gams.run.interpreter import Action
 from nsmodel.translators.gams.syntax.conditions import Test
 from nsmodel.translators.gams.syntax.lexer import Token
-from nsmodel.translators.gams.syntax.lines import Directive, first_word, unquoted
+from nsmodel.translators.gams.syntax.lines import Directive, first_word
 from nsmodel.translators.gams.workspace import File
 from nsmodel.translators.text import Position
 
@@ -70,7 +70,7 @@ class LoadStatements:
         return self._current is not None and name in self._current.file and self._current.file[name].kind in kinds
 
     def _gdx_in(self, directive: Directive) -> None:
-        name = unquoted(self._context.source.uncommented(directive).rest.rstrip("; \t"))
+        name = self._context.file_name(directive)
         with errors_at(directive.at):
             self._current = self._open(name, directive.at) if name else None
 
@@ -92,7 +92,7 @@ class LoadStatements:
                 self._load_data(loader, item, directive.at)
 
     def _declare_and_load(self, directive: Directive) -> None:
-        name = unquoted(self._context.source.uncommented(directive).rest.rstrip("; \t"))
+        name = self._context.file_name(directive)
         with errors_at(directive.at):
             loader = self._open(name, directive.at)
             for source in loader.file.values():
@@ -178,7 +178,7 @@ class LoadStatements:
 
         A set that has a data statement is left unchanged, because it may be a domain.
         """
-        kinds = (Kind.VARIABLE, Kind.EQUATION) if is_point else DATA_KINDS
+        kinds = KINDS_WITH_ATTRIBUTES if is_point else DATA_KINDS
         symbols = [each for each in self._symbols.by_name.values() if each.kind in kinds and not each.alias_of]
         return [Item(each, "", each.name) for each in symbols if not (each.kind is Kind.SET and each.has_data)]
 

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 from nsmodel.core.errors import ReadError, counted, suggestion
 from nsmodel.translators.data import symbols as stored
-from nsmodel.translators.gams.data.symbols import NO_LABEL, Key, Kind, Symbol, Symbols
+from nsmodel.translators.gams.data.symbols import KINDS_WITH_ATTRIBUTES, NO_LABEL, Key, Kind, Symbol, Symbols
 from nsmodel.translators.gams.data.values import ACRONYM_UNIT, EPS, UNDF
 
 FIELDS = {"l": "level", "m": "marginal", "lo": "lower", "up": "upper", "scale": "scale", "prior": "scale"}
 """The field of a GDX record that holds each attribute."""
 RECORD_ATTRIBUTES = ("l", "m", "lo", "up", "scale")
 DATA_KINDS = (Kind.SET, Kind.PARAMETER, Kind.VARIABLE, Kind.EQUATION)
-_WITH_ATTRIBUTES = (Kind.VARIABLE, Kind.EQUATION)
 _MAX_NAMES_COMPARED = 200
 """No similar name is suggested from a file with more symbols, to bound the cost of the search."""
 _EQUATION_BOUNDS = {"g": (0.0, math.inf), "l": (-math.inf, 0.0), "n": (-math.inf, math.inf)}
@@ -113,7 +112,7 @@ class Loader:
             if all(map(_Memo.__getitem__, admitted, labels)):
                 key = tuple(map(number_of, labels))
                 for place in defining:
-                    _add_member(domain[place].root, key[place], symbols)
+                    symbols.add_to_domain(domain[place], key[place])
                 yield key, record
             elif rules.checks_domains:
                 place = next(place for place, label in enumerate(labels) if not admitted[place][label])
@@ -165,17 +164,12 @@ class _Memo(dict[str, Any]):
         return self[label]
 
 
-def _add_member(a_set: Symbol, label: int, symbols: Symbols) -> None:
-    a_set.records().update([((label,), 1.0)])
-    a_set.domain, a_set.has_data = a_set.domain or (symbols.universe,), True
-
-
 def _fields(item: Item, source: stored.Symbol, rules: LoadRules) -> dict[str, str]:
     """Map each attribute of the target to load to its field in the source. A parameter uses "" for both."""
     kind, attribute = item.target.kind, item.attribute
     suffix = item.source_suffix if item.operator == "=" else ""
-    has_fields = source.kind in _WITH_ATTRIBUTES
-    for name, is_allowed in ((attribute, kind in _WITH_ATTRIBUTES), (suffix, has_fields)):
+    has_fields = source.kind in KINDS_WITH_ATTRIBUTES
+    for name, is_allowed in ((attribute, kind in KINDS_WITH_ATTRIBUTES), (suffix, has_fields)):
         if name and not (is_allowed and name in FIELDS):
             raise ReadError(f"The attribute .{name} cannot be loaded here.")
     if kind is Kind.SET and source.kind in ("set", "alias", "parameter"):
@@ -186,7 +180,7 @@ def _fields(item: Item, source: stored.Symbol, rules: LoadRules) -> dict[str, st
         raise ReadError(
             f"{source.name} is a {source.kind}; name its attribute, as in {item.target.name}={source.name}.l."
         )
-    if kind in _WITH_ATTRIBUTES and has_fields and (attribute or source.kind == kind):
+    if kind in KINDS_WITH_ATTRIBUTES and has_fields and (attribute or source.kind == kind):
         return {name: FIELDS[name] for name in ([attribute or suffix] if attribute or suffix else rules.attributes)}
     raise ReadError(f"The {kind} {item.target.name} cannot be loaded from the {source.kind} {source.name}.")
 
@@ -227,7 +221,7 @@ class Snapshot:
     def __init__(self, symbol: Symbol, name: str, relation: str = "e") -> None:
         self._symbol, self.name, self._relation = symbol, name, relation
         root = symbol.root
-        self._attributes = RECORD_ATTRIBUTES if root.kind in _WITH_ATTRIBUTES else ("",)
+        self._attributes = RECORD_ATTRIBUTES if root.kind in KINDS_WITH_ATTRIBUTES else ("",)
         self._data = [dict(root.records(attribute).data) for attribute in self._attributes]
         self._texts, self._solved = dict(root.texts), list(root.solved)
 

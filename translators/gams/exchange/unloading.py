@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 from functools import cache
 
 from nsmodel.translators.data import gdx
-from nsmodel.translators.gams.data.symbols import Kind, Symbol
+from nsmodel.translators.gams.data.symbols import KINDS_WITH_ATTRIBUTES, Kind, Symbol
 from nsmodel.translators.gams.run.interpreter import Action
 from nsmodel.translators.gams.syntax.lexer import Token
-from nsmodel.translators.gams.syntax.lines import Directive, first_word, unquoted
+from nsmodel.translators.gams.syntax.lines import Directive, first_word
 from nsmodel.translators.gams.syntax.statements import Solve
 from nsmodel.translators.gams.workspace import File, with_extension
 
@@ -51,7 +51,7 @@ class UnloadStatements:
     # Compile time
 
     def _gdx_out(self, directive: Directive) -> None:
-        name = unquoted(self._context.source.uncommented(directive).rest.rstrip("; \t"))
+        name = self._context.file_name(directive)
         self._current = (name, []) if name else None
         if name:
             self._make(name, [])
@@ -129,5 +129,5 @@ class UnloadStatements:
 def _request_attributes(named: Iterable[Named]) -> None:
     """Mark all the attributes of these symbols as read, because a solve computes only the attributes that are."""
     for symbol, _ in named:
-        if symbol.kind in (Kind.VARIABLE, Kind.EQUATION):
+        if symbol.kind in KINDS_WITH_ATTRIBUTES:
             symbol.attributes_read.update(RECORD_ATTRIBUTES)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from nsmodel.translators.gams.data.symbols import Key, Kind, Symbol, Symbols
-from nsmodel.translators.gams.data.values import ACRONYM_UNIT, EPS, UNDF
+from nsmodel.translators.gams.data.values import EPS, UNDF
 
 _WIDTH = 120
 """The width of a line, in characters."""
@@ -43,10 +43,8 @@ class Printer:
             return "UNDF"
         if not math.isfinite(value):
             return "NA" if math.isnan(value) else "+INF" if value > 0 else "-INF"
-        if value >= ACRONYM_UNIT:
-            for acronym in self._symbols.of_kind(Kind.ACRONYM):
-                if acronym.records().get(()) == value:
-                    return acronym.name
+        if name := self._symbols.acronym_name(value):
+            return name
         decimals = self.decimals.get(symbol, self.decimals[None])
         is_fixed_point = value == 0 or 0.5 * 10.0**-decimals <= abs(value) < _MAX_FIXED_POINT
         return f"{value + 0.0:.{decimals}f}" if is_fixed_point else f"{value:.{max(decimals, 3)}e}"

@@ -12,7 +12,16 @@ from nsmodel.translators.gams.data.domains import is_sparse, picker
 from nsmodel.translators.gams.data.evaluation import Evaluator
 from nsmodel.translators.gams.data.hidden_errors import Hazards
 from nsmodel.translators.gams.data.random_numbers import DEFAULT_SEED
-from nsmodel.translators.gams.data.symbols import NO_LABEL, STORED_ATTRIBUTES, Key, Kind, Symbol, Symbols
+from nsmodel.translators.gams.data.symbols import (
+    KINDS_WITH_ATTRIBUTES,
+    NO_LABEL,
+    STORED_ATTRIBUTES,
+    Key,
+    Kind,
+    Symbol,
+    Symbols,
+    assigned_attributes,
+)
 from nsmodel.translators.gams.data.values import UNDEFINED, UNDF, fault
 from nsmodel.translators.gams.data.workload import Workload
 from nsmodel.translators.gams.notices import Notices, place
@@ -149,8 +158,7 @@ class Interpreter:
     def _assignment(self, statement: nodes.Assignment) -> Action:
         evaluator, target, domain = self.evaluator, statement.target, statement.domain
         symbol = target.symbol
-        names = ("lo", "up", "l") if target.attribute == "fx" else (target.attribute,)
-        tables = [symbol.records(name) for name in names]
+        tables = [symbol.records(name) for name in assigned_attributes(target.attribute)]
         value = statement.value
         if isinstance(value, float) and not (
             target.indices or domain.condition is not None or statement.skips_zeros or symbol.kind is Kind.SET
@@ -301,7 +309,7 @@ class Interpreter:
             raise ScriptAborted(f"{place(statement.at)}: {': '.join(['aborted', *texts[:1]])}")
 
     def _shown(self, symbol: Symbol, attribute: str) -> dict[Key, float]:
-        if symbol.kind not in (Kind.VARIABLE, Kind.EQUATION):
+        if symbol.kind not in KINDS_WITH_ATTRIBUTES:
             records = symbol.records(attribute)
             return records.data if symbol.dimension else {(): records.get(())}
         keys = {key for name in STORED_ATTRIBUTES for key in symbol.records(name).data} if symbol.dimension else {()}

@@ -1,6 +1,12 @@
 """The attributes of variables, equations, models and files, such as `x.l` and `m.modelStat`."""
 
-from nsmodel.translators.gams.data.symbols import FILE_ATTRIBUTES, STORED_ATTRIBUTES, Kind, Symbol
+from nsmodel.translators.gams.data.symbols import (
+    FILE_ATTRIBUTES,
+    KINDS_WITH_ATTRIBUTES,
+    STORED_ATTRIBUTES,
+    Kind,
+    Symbol,
+)
 from nsmodel.translators.gams.data.tree import Call, Expression, Index, Reference, Sum
 from nsmodel.translators.text import Position
 
@@ -27,7 +33,7 @@ def check_attribute(symbol: Symbol, attribute: str, at: Position, others: tuple[
     elif symbol.kind is Kind.FILE:
         known = list(FILE_ATTRIBUTES)
     else:
-        known = [*STORED_ATTRIBUTES, *others] if symbol.kind in (Kind.VARIABLE, Kind.EQUATION) else [""]
+        known = [*STORED_ATTRIBUTES, *others] if symbol.kind in KINDS_WITH_ATTRIBUTES else [""]
     if attribute not in known:
         if attribute:
             raise at.error(f"The {symbol.kind} {symbol.name} has no attribute .{attribute} that can be used here.")

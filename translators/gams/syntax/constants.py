@@ -4,6 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 from nsmodel.translators.gams.data.functions import VERSION
+from nsmodel.translators.gams.data.random_numbers import DEFAULT_SEED
 
 from .lines import OpenFile
 
@@ -69,7 +70,7 @@ _PARAMETERS = {
     "reslim": "10000000000",
     "bratio": "0.25",
     "solvelink": "2",
-    "seed": "3141",
+    "seed": str(DEFAULT_SEED),
     "tabin": "8",
     "scrext": "dat",
 }

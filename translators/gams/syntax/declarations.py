@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from nsmodel.core.errors import counted
 from nsmodel.translators.gams.data.functions import REDUCTIONS
-from nsmodel.translators.gams.data.symbols import BOUNDS, Kind, Symbol
+from nsmodel.translators.gams.data.symbols import BOUNDS, KINDS_WITH_ATTRIBUTES, Kind, Symbol
 from nsmodel.translators.gams.data.values import ACRONYM_UNIT, NAMED_VALUES
 from nsmodel.translators.text import Position
 
@@ -60,7 +60,7 @@ class DeclarationParser:
             return
         kind, is_scalar = _KINDS[word], word.startswith("scalar")
         while True:
-            if kind in (Kind.VARIABLE, Kind.EQUATION) and self._read_bare_names(kind, modifier):
+            if kind in KINDS_WITH_ATTRIBUTES and self._read_bare_names(kind, modifier):
                 return
             lexer.skip_indented_comments()
             symbol = self._declare(kind, modifier, _TEXT)

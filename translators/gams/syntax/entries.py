@@ -1,7 +1,15 @@
 """The entries of a data statement, checked against the symbol's domain."""
 
 from nsmodel.core.errors import counted
-from nsmodel.translators.gams.data.symbols import STORED_ATTRIBUTES, Key, Kind, Symbol, Symbols
+from nsmodel.translators.gams.data.symbols import (
+    KINDS_WITH_ATTRIBUTES,
+    STORED_ATTRIBUTES,
+    Key,
+    Kind,
+    Symbol,
+    Symbols,
+    assigned_attributes,
+)
 from nsmodel.translators.gams.data.values import EPS
 from nsmodel.translators.text import Position, limits
 
@@ -15,7 +23,7 @@ class Entries:
         self.symbol, self.at, self._symbols, self._flags = symbol, at, symbols, flags
         if symbol.has_data and not {"multi", "multir"} & flags:
             raise at.error(f"{symbol.name} has been given data already; $onMulti allows more.")
-        self._has_attribute = symbol.kind in (Kind.VARIABLE, Kind.EQUATION)
+        self._has_attribute = symbol.kind in KINDS_WITH_ATTRIBUTES
         self._entries: dict[Key, float] = {}
 
     @property
@@ -35,9 +43,7 @@ class Entries:
         if not symbols.phantoms.isdisjoint(key):
             return
         for place in symbol.defines:
-            domain = symbol.domain[place].root
-            domain.records().update([(key[place : place + 1], 1.0)])
-            domain.domain, domain.has_data = domain.domain or (symbols.universe,), True
+            symbols.add_to_domain(symbol.domain[place], key[place])
         for label, domain in zip(key, symbol.domain, strict=False):
             if symbols.is_outside(label, domain) and "warning" not in self._flags:
                 raise domain_violation(at, symbol, symbols.labels[label], domain)
@@ -70,5 +76,5 @@ class Entries:
             return
         for key, value in self._entries.items():
             name = self._symbols.labels[key[-1]].lower()
-            for attribute in ("lo", "up", "l") if name == "fx" else (name,):
+            for attribute in assigned_attributes(name):
                 symbol.records(attribute).update([(key[:-1], value)])

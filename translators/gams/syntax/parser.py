@@ -11,7 +11,7 @@ from nsmodel.translators.gams.data.evaluation import Evaluator
 from nsmodel.translators.gams.data.symbols import Kind, Symbol, Symbols
 from nsmodel.translators.gams.data.tree import Expression
 from nsmodel.translators.gams.data.values import UNDEFINED, fault
-from nsmodel.translators.gams.notices import Notices
+from nsmodel.translators.gams.notices import Notices, guessed_encoding_message
 from nsmodel.translators.text import Position
 
 from . import statements as nodes
@@ -46,9 +46,9 @@ class Parser(CommandParser):
         if self.lexer.peek().kind != "end":
             raise self.lexer.error("a statement")
         self.symbols.fill_universe()
-        if (line := self.lexer.guessed_encoding_line) and not all(map(str.isascii, self.symbols.labels)):
-            name, guess = line.source.path.name, line.source.guess
-            self.notices.warn(line.at(), f"{name} is not Unicode; its labels were read as {guess}. Save it as UTF-8.")
+        line = self.lexer.guessed_encoding_line
+        if line and line.source.guess and not all(map(str.isascii, self.symbols.labels)):
+            self.notices.warn(line.at(), guessed_encoding_message(line.source.path.name, line.source.guess))
         return statements
 
     def _line_value(self, line: Line) -> float:

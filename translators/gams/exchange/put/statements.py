@@ -5,7 +5,6 @@ from functools import partial
 
 from nsmodel.core.errors import ReadError
 from nsmodel.translators.gams.data.symbols import Kind, Symbol
-from nsmodel.translators.gams.data.values import ACRONYM_UNIT
 from nsmodel.translators.gams.exchange.calls import CallStatements
 from nsmodel.translators.gams.exchange.context import Context, errors_at
 from nsmodel.translators.gams.run.interpreter import Action
@@ -166,14 +165,10 @@ class PutStatements:
                 text = "YES" if value else "NO"
             else:
                 form = NumberFormat(width, setting("d"), file.setting("nr"), file.symbol.records("nz").get(()))
-                text = self._acronym_name(value) or number_text(value, form)
+                text = self._context.symbols.acronym_name(value) or number_text(value, form)
             return justified(text, width, field.side or file.setting(f"{field.kind}j"))
 
         return text_of
-
-    def _acronym_name(self, value: float) -> str:
-        acronyms = self._context.symbols.of_kind(Kind.ACRONYM) if value >= ACRONYM_UNIT else []
-        return next((each.name for each in acronyms if each.records().get(()) == value), "")
 
     # put_utility
 

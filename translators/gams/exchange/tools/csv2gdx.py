@@ -12,6 +12,7 @@ from nsmodel.translators.data import gdx
 from nsmodel.translators.data.cells import label_of, number_of, trimmed
 from nsmodel.translators.data.symbols import NA, UNIVERSE, Labels, Symbol, Symbols
 from nsmodel.translators.gams.exchange.tools.arguments import Argument, Call, input_and_output, parse, stem
+from nsmodel.translators.gams.notices import guessed_encoding_message
 from nsmodel.translators.gams.workspace import File, with_extension
 from nsmodel.translators.text import decode
 
@@ -59,7 +60,7 @@ def rows_of(file: File, call: Call, separator: str | None = None) -> tuple[list[
     """
     text, guess = decode(file.content())
     if guess:
-        call.warn(f"{file.name} is not Unicode; its labels were read as {guess}. Save it as UTF-8.")
+        call.warn(guessed_encoding_message(file.name, guess))
     if declared := re.match(r'"?sep=(.)"?\n', text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     if separator is None:
