@@ -61,6 +61,15 @@ def propagated_nan(*values: float) -> float:
     return UNDF if any(value is UNDF for value in values) else math.nan
 
 
+def special_value_text(value: float) -> str:
+    """Return how GAMS prints a special value, or "" for an ordinary number."""
+    if value is EPS:
+        return "EPS"
+    if math.isnan(value):
+        return "UNDF" if value is UNDF else "NA"
+    return {math.inf: "+INF", -math.inf: "-INF"}.get(value, "")
+
+
 def fault(error: Exception) -> str:
     """Describe a domain error, for the start of a message."""
     if isinstance(error, ZeroDivisionError):

@@ -1,10 +1,9 @@
 """The output of display statements."""
 
-import math
 from collections.abc import Mapping
 
 from nsmodel.translators.gams.data.symbols import Key, Kind, Symbol, Symbols
-from nsmodel.translators.gams.data.values import EPS, UNDF
+from nsmodel.translators.gams.data.values import special_value_text
 
 _WIDTH = 120
 """The width of a line, in characters."""
@@ -37,13 +36,7 @@ class Printer:
         return ".".join(self._symbols.spelled(key))
 
     def _cell(self, symbol: Symbol, value: float) -> str:
-        if value is EPS:
-            return "EPS"
-        if value is UNDF:
-            return "UNDF"
-        if not math.isfinite(value):
-            return "NA" if math.isnan(value) else "+INF" if value > 0 else "-INF"
-        if name := self._symbols.acronym_name(value):
+        if name := special_value_text(value) or self._symbols.acronym_name(value):
             return name
         decimals = self.decimals.get(symbol, self.decimals[None])
         is_fixed_point = value == 0 or 0.5 * 10.0**-decimals <= abs(value) < _MAX_FIXED_POINT

@@ -70,6 +70,14 @@ def test_numbers(value, form, expected):
     assert number_text(value, NumberFormat(*form)) == expected
 
 
+@pytest.mark.parametrize(
+    ("value", "text"), [("eps", "EPS"), ("na", "NA"), ("undf", "UNDF"), ("inf", "+INF"), ("-inf", "-INF")]
+)
+def test_special_values_are_written_by_name(tmp_path, value, text):
+    files = made(tmp_path, f"scalar s; s = {value}; file f /f.txt/; put f s:0;")
+    assert files["f.txt"].decode() == f"{text}\n"
+
+
 def test_a_file_for_each_scenario(tmp_path):
     host = Host()
     text = f"""{MARKET}

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from nsmodel.translators.gams.data.values import EPS
+from nsmodel.translators.gams.data.values import special_value_text
 
 RIGHT, LEFT, CENTRE = 1, 2, 3
 """The values of the attributes .lj, .nj, .sj and .tj."""
@@ -23,10 +23,8 @@ class NumberFormat(NamedTuple):
 
 def number_text(value: float, form: NumberFormat) -> str:
     """Format a number. If it is too wide, drop decimals, then use an exponent, and as a last resort print stars."""
-    if value is EPS:
-        return "EPS"
-    if not math.isfinite(value):
-        return "NA" if math.isnan(value) else "+INF" if value > 0 else "-INF"
+    if name := special_value_text(value):
+        return name
     if form.rounding in (_FIXED_OR_EXPONENT, _EXPONENT) and abs(value) < form.zero:
         value = 0.0
     rounds_to_zero = value != 0 and round(value, form.decimals) == 0
