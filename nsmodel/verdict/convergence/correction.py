@@ -7,6 +7,7 @@ import numpy as np
 from nsmodel.core.arrays import Vector
 from nsmodel.linalg.krylov import shifted_solver
 from nsmodel.linalg.operator import Operator
+from nsmodel.linalg.scaling import dominance_levels, row_factors
 from nsmodel.problems.mcp import MCP
 from nsmodel.verdict.tolerances import SMALL
 
@@ -18,13 +19,7 @@ def significant_levels(jacobian: Operator, x: Vector) -> Vector:
 
     That is min_i (max_k |J_ik x_k|) / |J_ij|. It gives a scale even to a variable that is zero.
     """
-    return _reciprocal(jacobian.scaled(_reciprocal(jacobian.scaled(None, np.abs(x)).row_maxima())).column_maxima())
-
-
-def scaled_jacobian(jacobian: Operator, units: Vector) -> tuple[Operator, Vector]:
-    """Return the Jacobian with respect to x / `units` with each row's largest entry scaled to one, and the factors."""
-    rows = _reciprocal(jacobian.scaled(None, units).row_maxima())
-    return jacobian.scaled(rows, units), rows
+    return dominance_levels(jacobian, jacobian.scaled(None, np.abs(x)).row_maxima(), 0.0)
 
 
 def corrected_points(problem: MCP, jacobian: Operator, x: Vector, value: Vector, peaks: Vector) -> Iterator[Vector]:
@@ -34,7 +29,8 @@ def corrected_points(problem: MCP, jacobian: Operator, x: Vector, value: Vector,
     """
     units = np.maximum(np.maximum(significant_levels(jacobian, x), np.abs(x)), SMALL * peaks)
     units[units == 0] = 1.0
-    matrix, rows = scaled_jacobian(jacobian, units)
+    rows = row_factors(jacobian, units, 0.0)
+    matrix = jacobian.scaled(rows, units)
     # A bound is active if its scaled gap is below the scaled row. A nonzero row without derivatives counts as infinite.
     scaled_value = np.where(rows > 0, rows * value, np.nan_to_num(np.inf * value, nan=0.0))
     at_lower = (x - problem.pair_lower) / units < scaled_value
@@ -51,8 +47,3 @@ def corrected_points(problem: MCP, jacobian: Operator, x: Vector, value: Vector,
             return
         yield x
         value = problem.function(x)
-
-
-def _reciprocal(sizes: Vector) -> Vector:
-    inverted = 1 / sizes
-    return np.where(np.isfinite(inverted), inverted, 0.0)

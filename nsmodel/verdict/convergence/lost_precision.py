@@ -8,9 +8,9 @@ import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.linalg.operator import Operator
+from nsmodel.linalg.scaling import row_factors
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.verdict.convergence.backward_error import UNDERFLOW, BackwardError
-from nsmodel.verdict.convergence.correction import scaled_jacobian
 from nsmodel.verdict.tolerances import EPSILON, NEGLIGIBLE, NOISE, SMALL, TINY, VANISHING, relative_tolerance
 
 # At four times the distance from a true zero, a row is at least this much larger. A square root is twice as large.
@@ -82,7 +82,7 @@ def _determined_terms(point: BackwardError, jacobian: Operator) -> Vector:
     """
     problem, levels = point.problem, np.abs(point.x)
     is_on_bound = (point.x <= problem.lower) | (point.x >= problem.upper)
-    matrix = scaled_jacobian(jacobian, levels)[0].scaled(1.0 * ~point.is_slack, 1.0 * ~is_on_bound)
+    matrix = jacobian.scaled(row_factors(jacobian, levels, 0.0) * ~point.is_slack, levels * ~is_on_bound)
     if (inverse := matrix.damped_inverse(NOISE)) is None:
         return point.terms
     growth = np.sign(point.x) * ~is_on_bound
