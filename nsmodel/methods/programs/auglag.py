@@ -36,7 +36,7 @@ from nsmodel.methods.common.inequality import Stalled
 from nsmodel.methods.common.line_search import NO_DECREASE
 from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.programs.lagrangian import Lagrangian, newton_step
-from nsmodel.methods.programs.points import (
+from nsmodel.methods.programs.program import (
     DIVERGED,
     INFEASIBLE,
     NO_WAY_DOWN,

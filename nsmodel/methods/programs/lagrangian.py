@@ -23,7 +23,7 @@ from nsmodel.core.arrays import Mask, Matrix, Vector, norm
 from nsmodel.linalg.entrywise import compact, scale_rows, shifted
 from nsmodel.linalg.saddle import convex_solver
 from nsmodel.methods.common.line_search import backtrack, satisfies_armijo
-from nsmodel.methods.programs.points import ROUNDING, SHIFT_LADDER, Point, Program, SearchOptions
+from nsmodel.methods.programs.program import ROUNDING, SHIFT_LADDER, Point, Program, SearchOptions
 
 NEAR_BOUND = 1e-8  # a variable this close to a bound counts as on it; else steps would shrink as it creeps nearer
 MARGIN = 1e-13  # V must stay positive definite with this share of its diagonal taken off, or it is so only by rounding

@@ -33,7 +33,7 @@ from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.inequality import explain_empty
 from nsmodel.methods.common.line_search import NO_DECREASE, backtrack, satisfies_armijo
 from nsmodel.methods.common.supervisor import Supervisor
-from nsmodel.methods.programs.points import (
+from nsmodel.methods.programs.program import (
     DIVERGED,
     INFEASIBLE,
     NO_WAY_DOWN,

@@ -20,7 +20,7 @@ from nsmodel.linalg.entrywise import compact, largest, row_lengths, scale_rows, 
 from nsmodel.linalg.qp.polyhedron import Minimum, NoMinimum, Polyhedron
 from nsmodel.linalg.qp.solver import QP
 from nsmodel.linalg.saddle import convex_solver
-from nsmodel.methods.programs.points import SHIFT_LADDER, Point, Program, first_shift
+from nsmodel.methods.programs.program import SHIFT_LADDER, Point, Program, first_shift
 
 WEIGHTS = (0.0, 10.0, 1e4)  # ρ, relative to G's largest entry
 MARGIN = 1e-11  # of positive definiteness, relative to the diagonal
