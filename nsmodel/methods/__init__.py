@@ -1,4 +1,4 @@
-"""The solution methods. Each module defines METHOD and sees only arrays and callables."""
+"""The registry of solution methods. Each method's module defines METHOD, and works only with arrays and callables."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from nsmodel.core.result import Iterate
     from nsmodel.problems.base import Problem
 
-# Each method's module, whose last part is the method's name. Registering the solvers imports none of them.
+# The last part of a module's path is its method's name. Registering the Pyomo solvers imports none of these modules.
 _MODULES = {
     "smoothtr": "Smoothing trust-region method for complementarity problems",
     "equations.smoothing_tr": "Tong, Li and Qi's smoothing trust-region method for semismooth equations",
@@ -33,7 +33,7 @@ _MODULE_OF = {module.rpartition(".")[2]: module for module in _MODULES}
 SUMMARIES = {name: _MODULES[module] for name, module in _MODULE_OF.items()}
 
 Steps: TypeAlias = "Generator[Iterate, None, str]"
-"""The start, then one point for each iteration, while the driver asks; the return value says why it gave up."""
+"""A run of a method. It yields the start and then one point per iteration. If it gives up, it returns the reason."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,12 @@ class Method:
     """Takes the problem and the options. The driver tests convergence, enforces the limits and writes the log."""
     options: type[Options]
     accepts: "Callable[[Problem], bool]"
+    """Returns whether the method applies to a problem."""
     is_supervised: Callable[[Any], bool] = lambda options: False
-    """Returns whether, with these options, the method goes on after the driver has rejected a point at which the rows
-    hold. If so, `iterate` takes a `common.supervisor.Supervisor` as its third argument."""
+    """Returns whether, with these options, the method continues after the driver has rejected a converged point, such
+    as a saddle point. If so, `iterate` takes a `common.supervisor.Supervisor` as its third argument."""
     takes_jacobians: Callable[[Any], bool] = lambda options: True
-    """False if, with these options, it is meant for users who have none to spare. The verdict then asks for none."""
+    """Returns False if, with these options, the method avoids Jacobians. The convergence test then avoids them too."""
 
 
 def find(name: str) -> Method:

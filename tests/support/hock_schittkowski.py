@@ -7,7 +7,7 @@ from pyomo.environ import cos, exp, log, sin
 
 ROOT2 = math.sqrt(2)
 
-# The start, the bounds, the objective followed by the constraints, and the least value.
+# Each entry holds the start, the bounds, a function that lists the objective and the constraints, and the minimum.
 PROGRAMS = {
     1: ([-2, 1], [(None, None), (-1.5, None)], lambda a, b: [100 * (b - a**2) ** 2 + (1 - a) ** 2], 0),
     3: ([10, 1], [(None, None), (0, None)], lambda a, b: [b + 1e-5 * (b - a) ** 2], 0),

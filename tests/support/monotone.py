@@ -13,21 +13,21 @@ KINDS = ("linear program", "quadratic program", "semidefinite", "skew", "powers"
 class Planted(NamedTuple):
     problem: MCP
     error: object
-    """The natural residual of a point, in the units in which the problem was made."""
+    """A function that returns the natural residual of a point, in the units before the random rescaling."""
 
 
 def monotone(kind, seed, size=40, decades=6):
-    """Rows and variables get units that span `decades`; equations get any order and sign."""
+    """Return a problem with row and variable scales over `decades`, with its equations shuffled and randomly signed."""
     random = np.random.default_rng([seed, KINDS.index(kind)])
     matrix = _matrix(kind, random, size)
     width, force = 10 ** random.uniform(-1.5, 1.5, (2, size))
     bounds = random.choice(["lower", "upper", "both", "none"], size, p=[0.55, 0.1, 0.2, 0.15])
     lower = np.where(np.isin(bounds, ["lower", "both"]), 0.0, -np.inf)
     upper = np.select([bounds == "upper", bounds == "both"], [0.0, width], np.inf)
-    state = np.where(bounds == "none", "in", random.choice(["in", "pressed", "degenerate"], size, p=[0.45, 0.4, 0.15]))
+    state = np.where(bounds == "none", "in", random.choice(["in", "active", "degenerate"], size, p=[0.45, 0.4, 0.15]))
     x = np.where(state == "in", np.where(bounds == "upper", -width, width * random.uniform(0.1, 0.9, size)), 0.0)
     term, slope, start = _term(kind, random, width, (bounds == "lower") & (state == "in"))
-    constant = np.where(state == "pressed", np.where(x == upper, -force, force), 0.0) - matrix @ x - term(x)
+    constant = np.where(state == "active", np.where(x == upper, -force, force), 0.0) - matrix @ x - term(x)
 
     def function(y):
         return matrix @ y + constant + term(y)
@@ -49,21 +49,24 @@ def monotone(kind, seed, size=40, decades=6):
 
 
 def _matrix(kind, random, size):
-    def scattered(height, width):
+    def random_sparse(height, width):
         return random.normal(size=(height, width)) * (random.random((height, width)) < 4 / width)
 
     if kind in ("semidefinite", "skew"):
-        root, other = scattered(size // 3, size), scattered(size, size) * (kind == "skew")
+        root, other = random_sparse(size // 3, size), random_sparse(size, size) * (kind == "skew")
         return root.T @ root + other - other.T
     count = size // 3
-    constraints, root = scattered(count, size - count), scattered(size // 6, size - count) * (kind != "linear program")
+    constraints, root = (
+        random_sparse(count, size - count),
+        random_sparse(size // 6, size - count) * (kind != "linear program"),
+    )
     constraints[np.arange(count), random.integers(size - count, size=count)] += 1
     constraints[0], constraints[:, 0] = constraints[1] + constraints[2], constraints[:, 1]
     return np.block([[root.T @ root, -constraints.T], [constraints, np.zeros((count, count))]])
 
 
 def _term(kind, random, width, is_positive):
-    """A rising function of each variable, its slope, and a start: zero wherever the function allows it."""
+    """Return an increasing separable function, its derivative, and a start that is zero where the domain allows."""
     pick, weight, start = random.random(width.size), 10 ** random.uniform(-1.5, 1.5, width.size), 0 * width
     if kind == "powers":
         power, rate = weight * (pick < 0.2), 3 * (pick > 0.9) / width
@@ -73,13 +76,13 @@ def _term(kind, random, width, is_positive):
             start,
         )
     if kind == "logarithms":
-        # No bound declares the wall of the logarithm.
-        wall = np.where(is_positive & (pick < 0.5), width * random.uniform(0.92, 3, width.size), np.inf)
+        # No bound marks the pole of the logarithm.
+        pole = np.where(is_positive & (pick < 0.5), width * random.uniform(0.92, 3, width.size), np.inf)
         exponent = is_positive * (pick > 0.6) * random.uniform(0.3, 2, width.size)
         return (
-            lambda y: -weight * (np.log(1 - y / wall) + np.where(exponent, y / width, 1) ** -exponent),
+            lambda y: -weight * (np.log(1 - y / pole) + np.where(exponent, y / width, 1) ** -exponent),
             lambda y: (
-                weight * (1 / (wall - y) + exponent * np.where(exponent, y / width, 1) ** (-exponent - 1) / width)
+                weight * (1 / (pole - y) + exponent * np.where(exponent, y / width, 1) ** (-exponent - 1) / width)
             ),
             np.where(exponent, width / 100, 0.0),
         )

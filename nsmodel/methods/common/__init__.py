@@ -1,1 +1,1 @@
-"""What methods of more than one family share."""
+"""Code that is shared by more than one family of methods."""

@@ -1,7 +1,7 @@
-"""Any problem as a field F over a convex set C with a projection Π, for the methods of Sun's chapters 2, 5 and 6.
+"""A problem as a variational inequality: a function F on a convex set C, with the projection Π onto C.
 
-An MCP is the variational inequality over its box. A KKT problem with linear constraints is taken in x alone, and its
-multipliers are those of the projection of x - F(x).
+The methods of chapters 2, 5 and 6 of Sun's thesis work with this form. For an MCP, C is the box of its bounds. A KKT
+problem with linear constraints is solved in x alone, and its multipliers are those of the projection of x - F(x).
 """
 
 from collections.abc import Callable
@@ -26,9 +26,9 @@ from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start, inside
 from nsmodel.problems.variational import ConvexVI
 
-FARTHEST = 1e100  # iterates beyond this have diverged, and their products are about to overflow
-MOST_SCATTERED = 100  # points of C that are averaged in search of one at which F is defined
-JUST_INSIDE = 1e-8  # a relative move that leaves a slope finite, and the function as good as unchanged
+MAX_NORM = 1e100  # Iterates with a larger norm have diverged, and their products are about to overflow.
+MAX_RANDOM_POINTS = 100  # At most this many points of C are averaged in the search for a start at which F is defined.
+INTERIOR_MARGIN = 1e-8  # A relative move of this size off a bound makes a derivative finite, and hardly changes F.
 STATIONARY = "the projection no longer moves the point"
 
 
@@ -41,11 +41,11 @@ def has_projection(problem: Problem) -> bool:
 
 
 class Stalled(Exception):
-    """A method cannot go on, for the reason given."""
+    """Raised when a method cannot continue. The message is the reason that the user sees."""
 
 
 class Inequality:
-    """F, Π and the faces of C. The latest projection is kept, as a method often asks for its face next."""
+    """Evaluates F, Π and the faces of C. The last projection is cached, because its face is often needed next."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._linearize = problem, Linearizer(problem)
@@ -78,27 +78,27 @@ class Inequality:
         return np.clip(point, self.lower, self.upper) if self.is_box else self._projection(point).x
 
     def face(self, point: Vector) -> Face:
-        """That on which the point's projection lies. Its P is one of the family 𝒫(point)."""
+        """Return the face of C on which Π(point) lies. The projector P onto it belongs to Sun's family 𝒫(point)."""
         return Face(self._projector.region.matrix, self._projection(point))
 
     def start(self) -> tuple[Vector, Vector]:
-        """The user's start projected on C, or another point of C if F is undefined there, and F."""
+        """Return x and F(x), where x is the projection of the start, or another point of C if F is undefined there."""
         x = self.project(self.problem.x0[: self.size])
         if np.isfinite(value := self.field(x)).all():
             return x, value
         guess = defined_start(self.problem, np.r_[x, np.zeros(self.problem.size - self.size)]).x[: self.size]
         random, centre = np.random.default_rng(0), self.project(guess)
-        for count in range(2, MOST_SCATTERED):
+        for count in range(2, MAX_RANDOM_POINTS):
             if np.isfinite(value := self.field(centre)).all():
                 return centre, value
-            # The mean of scattered points of C lies inside it.
+            # The mean of random points of C is in C, and tends to be away from its boundary.
             scattered = self.project(centre + (1 + np.abs(centre)) * random.normal(size=self.size))
             centre = centre + (scattered - centre) / count
         raise Stalled("F is undefined at every feasible point tried")
 
     def report(self, x: Vector, value: Vector, step: float = 1.0, stage: str = "") -> Iterate:
-        """The point as the driver judges it: with its multipliers, if the problem has any."""
-        if not norm(x) < FARTHEST:
+        """Return x as an iterate of the original problem, which includes the multipliers if there are constraints."""
+        if not norm(x) < MAX_NORM:
             raise Stalled("the iterates diverged")
         if self._kkt is None:
             return Iterate(x, value, step, stage)
@@ -106,7 +106,7 @@ class Inequality:
         return Iterate(z, self.problem.function(z), step, stage)
 
     def jacobian(self, x: Vector) -> "Operator | Matrix":
-        """F'(x): an operator on a box, else a matrix."""
+        """Return F'(x): an operator if C is a box, and otherwise a matrix."""
         return self._linearize(x) if self._kkt is None else self.jacobian_matrix(x)
 
     def jacobian_matrix(self, x: Vector) -> Matrix:
@@ -123,21 +123,21 @@ class Inequality:
 
 
 def just_inside(problem: Problem, x: Vector) -> Vector:
-    """Where to take a derivative that is infinite at x, such as that of a square root at its bound."""
+    """Return a point near x and off the bounds, for a derivative that is infinite at x, like that of √x at zero."""
     z = np.r_[x, np.zeros(problem.size - x.size)]
-    margin = JUST_INSIDE * (1 + np.abs(z))
+    margin = INTERIOR_MARGIN * (1 + np.abs(z))
     return inside(problem, z + margin, margin)[: x.size]
 
 
 def explain_empty(problem: Problem, size: int, empty: Empty) -> str:
-    """Name the constraints in conflict, for a problem with `size` variables before its multipliers."""
+    """Return a message that names the conflicting constraints. `size` is the number of primal variables."""
     names = [problem.row_name(size + row) for row in empty.rows.tolist()]
     names += [f"the bounds of {problem.variable_name(index)}" for index in empty.variables.tolist()]
     return f"the feasible set is empty, as these cannot all hold: {listing(names)}"
 
 
-def over_its_set(method: Callable[[Inequality, Any], Steps]) -> Callable[[Problem, Any], Steps]:
-    """Give a method the problem as an `Inequality`, and turn what stops it into the reason that the driver reports."""
+def on_inequality(method: Callable[[Inequality, Any], Steps]) -> Callable[[Problem, Any], Steps]:
+    """Decorate a method so that it receives an `Inequality`, and its exceptions become the reason why it stopped."""
 
     @wraps(method)
     def iterate(problem: Problem, options: Any) -> Steps:

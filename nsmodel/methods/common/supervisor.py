@@ -14,7 +14,7 @@ StoppingTest: TypeAlias = Callable[[Iterate], Vector | None]
 
 class Supervisor(Protocol):
     rejected: list[Iterate]
-    """The points at which every row held but which the driver rejected, such as saddle points. The driver appends."""
+    """The points that converged but were rejected, such as saddle points. The driver appends to this list."""
 
     def log_traits(self, traits: Traits) -> None:
         """Show the problem's traits in the iteration log."""

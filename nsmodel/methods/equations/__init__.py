@@ -1,1 +1,1 @@
-"""Methods for nonsmooth equations. They take an MCP as the equation of its natural map."""
+"""Methods for nonsmooth equations. They solve an MCP by finding a zero of its natural map."""

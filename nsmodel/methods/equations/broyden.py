@@ -1,12 +1,12 @@
 """Sun's quasi-Newton method.
 
-It is `newton` with F' replaced by one matrix A, which Broyden's formula A += (y - As) sᵀ / sᵀs keeps up to date from
-each step s and the change y in F. The smooth F is approximated, not the kinked H, so no new matrix is needed when a row
-passes to another piece. For min(f, g) there is a matrix for f and one for g. The QR factors of V follow by one rank-one
-update, and one more for each of the I rows that change piece: O((I + 1) n²) operations a step.
+This is `newton` with F' replaced by a matrix A. After a step s that changes F by y, Broyden's formula updates it:
+A += (y - As) sᵀ / sᵀs. A approximates the smooth function F and not the nonsmooth H, so it stays valid when a row of H
+switches to another piece. For min(f, g) there is one matrix for f and one for g. The QR factors of the Newton matrix V
+get one rank-one update for the step, and one for each of the I rows that switch: O((I + 1) n²) operations per step.
 
-If F' is Lipschitz and every V at a solution is nonsingular, convergence is superlinear from a start and a first matrix
-that are near enough. Kinks inside F get plain Broyden updates, which need F to be differentiable at the solution.
+If F' is Lipschitz and every V at a solution is nonsingular, convergence is superlinear when the start and the initial
+matrix are close enough. Kinks inside F get ordinary Broyden updates, which need F to be differentiable at the solution.
 
 Source:
     D. Sun, Algorithms and Convergence Analysis for Nonsmooth Optimization and Nonsmooth Equations, Ph.D. dissertation,
@@ -14,10 +14,12 @@ Source:
     section 5.
 
 Departures:
-    - Steps are halved where F is undefined, and keep to bounds that guard an equation. The update uses that step.
+    - A step is halved until F is defined, and is clipped to the bounds of any variable that is paired with an equation.
+      The update uses the step that was taken.
     - Section 5 updates the factors for x >= 0. We do the same for any bounds, and for min(f, g).
-    - When many rows change piece at once, V is factorised afresh. That gives the same step, and costs less.
-    - The first matrix is F'(x₀) by default. The thesis's examples take differences, as `initial="differences"` does.
+    - When many rows switch pieces at once, V is factorised again. That gives the same step at a lower cost.
+    - The initial matrix is F'(x₀) by default. The thesis's examples use differences, as `initial="differences"` does.
+    - If F'(x₀) has an entry that is not finite, the initial matrix falls back to forward differences.
 """
 
 from dataclasses import dataclass
@@ -37,11 +39,10 @@ from nsmodel.problems.equations import GCP
 from nsmodel.problems.evaluation import forward_differences
 from nsmodel.problems.mcp import MCP
 
-BOUND = -1  # the piece whose row of V is a unit vector
-LARGEST = 10_000  # unknowns; each dense matrix then takes 0.8 GB
-# Fresh factors cost less than updates for this share of the rows. A few updates are cheap at any size.
-FRESH_SHARE, FEW_UPDATES = 1 / 16, 8
-BACKTRACK = 0.5  # shortens a step that ends where F is undefined
+BOUND = -1  # This piece of H is the distance to a bound. Its row of V is a unit vector.
+MAX_SIZE = 10_000  # With this many unknowns, each dense matrix takes 0.8 GB.
+# A new factorisation is cheaper than updates once this fraction of the rows switch. A few updates are always cheap.
+REFACTORISE_FRACTION, FEW_UPDATES = 1 / 16, 8
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class BroydenOptions(Options):
 
 
 class Pieces(NamedTuple):
-    """The smooth functions at a point, and the one that gives each row of H."""
+    """The values of the smooth functions at x, and for each row of H the index of the function that is active."""
 
     x: Vector
     values: Matrix
@@ -58,14 +59,14 @@ class Pieces(NamedTuple):
 
 
 class SecantModel:
-    """A matrix for each smooth function, and the factors of the V that is made of their rows."""
+    """A Broyden matrix for each smooth function, and the QR factors of V, which consists of their active rows."""
 
     def __init__(self, matrices: list[Matrix], pieces: Pieces) -> None:
         self.matrices, self.pieces = matrices, pieces
         self.factors = UpdatedQR(self.assembled())
 
     def assembled(self) -> Matrix:
-        """V."""
+        """Return the Newton matrix V."""
         return np.array([self._row(piece, index) for index, piece in enumerate(self.pieces.active)])
 
     def move(self, new: Pieces) -> None:
@@ -78,7 +79,7 @@ class SecantModel:
             matrix += np.outer(correction, unit)
             change_of_v = np.where(old.active == piece, correction, change_of_v)
         switched = np.flatnonzero(old.active != new.active).tolist()
-        if len(switched) > max(FEW_UPDATES, FRESH_SHARE * unit.size):
+        if len(switched) > max(FEW_UPDATES, REFACTORISE_FRACTION * unit.size):
             self.factors = UpdatedQR(self.assembled())
             return
         self.factors.update(change_of_v, unit)
@@ -91,22 +92,22 @@ class SecantModel:
 
 
 def iterate(problem: MCP, options: BroydenOptions) -> Steps:
-    if problem.size > LARGEST:
+    if problem.size > MAX_SIZE:
         raise UnsupportedError(
-            f"Method 'broyden' keeps dense matrices, so it takes at most {LARGEST} unknowns, not {problem.size}."
+            f"Method 'broyden' keeps dense matrices, so it takes at most {MAX_SIZE} unknowns, not {problem.size}."
             " Use newton or smoothtr, which keep a sparse Jacobian sparse."
         )
     natural = NaturalMap(problem)
     point = natural.start()
     yield point
     functions = problem.sides if isinstance(problem, GCP) else (problem,)
-    model = SecantModel([_first_matrix(f, point.x, options.initial) for f in functions], pieces_at(natural, point))
+    model = SecantModel([_initial_matrix(f, point.x, options.initial) for f in functions], pieces_at(natural, point))
     while True:
         residual = natural.value(point.x, point.value)
         if not np.isfinite(solution := model.factors.solve(residual)).all():
             return SINGULAR
         direction = -np.where(model.pieces.active == BOUND, residual, solution)
-        if (reached := natural.search(point.x, direction, BACKTRACK)) is None:
+        if (reached := natural.search(point.x, direction)) is None:
             return NO_MOVE
         yield (point := reached)
         model.move(pieces_at(natural, point))
@@ -119,13 +120,14 @@ def pieces_at(natural: NaturalMap, point: Iterate) -> Pieces:
     return Pieces(point.x, point.value[None], np.where(natural.at_bound(point.x, point.value), BOUND, 0))
 
 
-def _first_matrix(function: MCP, x: Vector, kind: str) -> Matrix:
+def _initial_matrix(function: MCP, x: Vector, kind: str) -> Matrix:
     if kind == "identity":
         return np.eye(x.size)
     if kind == "jacobian":
         given = function.jacobian(x)
         matrix = given.toarray() if sparse.issparse(given) else given.copy()
-        if np.isfinite(matrix).all():  # an infinite slope, as of sqrt(x) at 0, would never be updated away
+        # No update could remove an infinite derivative, such as that of √x at zero.
+        if np.isfinite(matrix).all():
             return matrix
     return np.array(forward_differences(function.function, x, function.lower, function.upper), order="C")
 

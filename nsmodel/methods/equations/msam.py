@@ -1,14 +1,14 @@
 """The modified successive approximation method of Qi and Chen.
 
-Whenever ‖H(x + d)‖ < c ‖H(x)‖, with 0 < c < 1/(1 + α), it takes the full step and a new, closer smoothing. Otherwise
-it goes on as `sam`. It converges under the same assumptions, and at least linearly once full steps are always taken.
+Whenever ‖H(x + d)‖ < c ‖H(x)‖, with 0 < c < 1/(1 + α), it takes the full step and a more accurate smoothing. Otherwise
+it continues as `sam`. It converges under the same assumptions, and at least linearly once all steps are full.
 
 Source:
     L. Qi and X. Chen, A globally convergent successive approximation method for severely nonsmooth equations, 1995,
     section 3.
 
 Departures:
-    Those of `sam`. The value of c is ours.
+    The departures of `sam` apply here too. We chose the value of c.
 """
 
 from dataclasses import dataclass

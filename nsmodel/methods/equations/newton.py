@@ -1,8 +1,9 @@
 """The generalized Newton method of Qi and Sun, with Sun's choice of matrix.
 
 For H(x) = mid(x - l, F(x), x - u), or H = min(f, g), each step solves V d = -H(x). Row i of V is the gradient of the
-piece that gives H_i(x). If H is semismooth and every such V at a solution is nonsingular, convergence to it from nearby
-is superlinear, and quadratic if the pieces have Lipschitz derivatives. Nothing is promised from afar.
+smooth piece that is active in H_i(x). If H is semismooth and every such V at a solution is nonsingular, the method
+converges locally and superlinearly. The rate is quadratic if the pieces have Lipschitz derivatives. Convergence from a
+distant start is not guaranteed.
 
 Sources:
     L. Qi and J. Sun, A nonsmooth version of Newton's method, Mathematical Programming 58 (1993), 353-367: (3.2).
@@ -10,10 +11,11 @@ Sources:
     Institute of Applied Mathematics, Chinese Academy of Sciences, Beijing, 1994, chapter 3, section 3 and (5.1).
 
 Departures:
-    - Qi and Sun take V from Clarke's generalized Jacobian of H. Ours is chosen row by row, as in the thesis, whose
-      Theorem 3.1 covers it. Where several rows have a kink at once, it need not lie in Clarke's.
-    - Both take whole steps. Ours are shortened where F is undefined, and keep to bounds that guard an equation.
-    - The option `line_search`, which is off by default, is in neither. It takes the first t = 1, β, β², ... with
+    - Qi and Sun take V from Clarke's generalized Jacobian of H. We choose it row by row, which Theorem 3.1 of the
+      thesis covers. Where several rows have a kink at once, this V need not belong to Clarke's generalized Jacobian.
+    - Both sources take full steps. We shorten a step until F is defined, and clip it to the bounds of any variable that
+      is paired with an equation.
+    - Neither source has the option `line_search`, which is off by default. It takes the first t = 1, β, β², ... with
       ‖H(x + t d)‖² <= (1 - 2σt) ‖H(x)‖².
 """
 
@@ -49,7 +51,7 @@ def iterate(problem: MCP, options: NewtonOptions) -> Steps:
         inverse = linearize(x).scaled((~at_bound).astype(float), None, at_bound.astype(float)).inverse()
         if inverse is None or not np.isfinite(solution := inverse.solve(residual)).all():
             return SINGULAR
-        # Rounding must not carry a variable past the bound that it is sent to: F may end there.
+        # Steps to a bound are taken from H itself, because the rounding of the solve could leave the domain of F.
         direction = -np.where(at_bound, residual, solution)
         if (reached := _search(natural, x, direction, norm(residual), options)) is None:
             return NO_DECREASE if options.line_search else NO_MOVE

@@ -1,10 +1,11 @@
 """The successive approximation method of Qi and Chen.
 
-H(x) = mid(x - l, F(x), x - u) is split into a smooth f_k and a rest g_k with ‖g_k‖ <= α ‖H(x_k)‖. Each iteration
+H(x) = mid(x - l, F(x), x - u) is split into a smooth f_k and a remainder g_k with ‖g_k‖ <= α ‖H(x_k)‖.
+Each iteration
 
 1. solves f_k'(x) d = -H(x);
 2. takes the first t = 1, ρ, ρ², ... with ‖f_k(x + t d)‖² - ‖f_k(x)‖² <= -2σt ‖H(x)‖²;
-3. keeps the split if still ‖g_k‖ < α ‖H‖, and else makes one with ‖g_{k+1}‖ <= min(α ‖H‖, ‖g_k‖) / 2.
+3. keeps the split if ‖g_k‖ < α ‖H‖ still holds, and otherwise makes one with ‖g_{k+1}‖ <= min(α ‖H‖, ‖g_k‖) / 2.
 
 H need only be continuous. If ‖H‖ has bounded level sets and each f_k' is nonsingular on them, H(x_k) tends to zero.
 
@@ -13,11 +14,13 @@ Source:
     section 2, with the smoothings of sections 4 and 5.
 
 Departures:
-    - The paper bounds g_k over the whole space. Where no such bound is known, as for a kernel, we take its size at x.
-    - The default kernel is Gaussian, as the paper's Cauchy kernel gives a noisier sample. If a sampled direction fails
-      the search, the kernel is narrowed and the step tried again.
-    - A point at which F is undefined counts as no decrease, and steps keep to bounds that guard an equation.
-    - The values of α, ρ and σ are ours.
+    - The paper bounds g_k over the whole space. Where no such bound is known, as for a kernel, we use its size at x.
+    - The default kernel is Gaussian, because the paper's Cauchy kernel gives a noisier estimate. If the search fails
+      along a sampled direction, the kernel is narrowed and the step is tried again, up to five times.
+    - Without a kernel, an F that has no known smoothing is treated as smooth, and only the mid function is smoothed.
+    - A point at which F is undefined counts as no decrease. A step is clipped to the bounds of any variable that is
+      paired with an equation.
+    - We chose the values of α, ρ and σ.
 """
 
 from dataclasses import dataclass
@@ -32,14 +35,16 @@ from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.line_search import NO_DECREASE, satisfies_armijo
 from nsmodel.methods.equations.convolution import convolved
 from nsmodel.methods.equations.natural_map import SINGULAR, NaturalMap, is_mcp
-from nsmodel.methods.equations.smoothed_map import TOO_ROUGH, SmoothedMap
+from nsmodel.methods.equations.smoothed_map import CANNOT_SMOOTH, SmoothedMap
 from nsmodel.problems.base import Smoothing
 from nsmodel.problems.equations import Equations
 from nsmodel.problems.mcp import MCP
 
 CLOSED_FORM = "closed form"
-RETRIES, NARROWING = 5, 10  # a kernel 1e5 times narrower that still fails shows a true minimum of ‖H‖
-FEWEST_SAMPLES, SAMPLES_PER_UNKNOWN = 64, 8  # four times the fewest that determine a Jacobian, to average out kinks
+# If the search still fails with a kernel that is 1e5 times narrower, the point is a true local minimum of ‖H‖.
+MAX_RETRIES, NARROWING = 5, 10
+# Two samples per unknown determine a Jacobian. Four times as many average out the kinks.
+MIN_SAMPLES, SAMPLES_PER_UNKNOWN = 64, 8
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ class SAMOptions(Options):
 
 
 def iterate(problem: MCP, options: SAMOptions, contraction: float = 0.0) -> Steps:
-    """A full step that leaves less than `contraction` of ‖H‖ is taken untested: that is `msam`."""
+    """Run `sam`. For `msam`, a full step that cuts ‖H‖ to less than `contraction` times its value skips step 2."""
     stage, inner = _smoothing(problem, options)
     natural, smooth = NaturalMap(problem), SmoothedMap(problem, inner, options.rounding)
     point = natural.start()
@@ -81,15 +86,15 @@ def iterate(problem: MCP, options: SAMOptions, contraction: float = 0.0) -> Step
         x, f = point.x, point.value
         size = norm(residual := natural.value(x, f))
         if (renew or smooth.error(x) >= options.alpha * size) and not smooth.narrow(x, options.alpha / 2 * size):
-            return TOO_ROUGH
+            return CANNOT_SMOOTH
         value, matrix = smooth.linearized(x, f)
         inverse = matrix.inverse()
         if inverse is None or not np.isfinite(direction := -inverse.solve(residual)).all():
             return SINGULAR
         if (reached := search(x, direction, size, norm(value / size))) is None:
-            # Sampled slopes are only near those of f_k, so d may point uphill. A narrower kernel spans fewer kinks.
+            # A sampled Jacobian only approximates f_k', so d may not descend. A narrower kernel spans fewer kinks.
             renew, failures = False, failures + 1
-            if stage == CLOSED_FORM or failures > RETRIES:
+            if stage == CLOSED_FORM or failures > MAX_RETRIES:
                 return NO_DECREASE
             smooth.width /= NARROWING
             continue
@@ -98,21 +103,21 @@ def iterate(problem: MCP, options: SAMOptions, contraction: float = 0.0) -> Step
 
 
 def _smoothing(problem: MCP, options: SAMOptions) -> tuple[str, Smoothing | None]:
-    """The name of the smoothing for the log, and the smoothing of F: None if F is taken as smooth."""
+    """Return the smoothing's name for the log, and the smoothing of F, which is None if F is treated as smooth."""
     kind, known = options.smoothing, problem.smoothing()
     if kind == "auto":
         is_black_box = isinstance(problem, Equations) and known is None and not problem.has_jacobian
         kind = "gaussian" if is_black_box else "closed_form"
     if kind == "closed_form":
         return CLOSED_FORM, known
-    samples = options.samples or max(FEWEST_SAMPLES, SAMPLES_PER_UNKNOWN * problem.size)
+    samples = options.samples or max(MIN_SAMPLES, SAMPLES_PER_UNKNOWN * problem.size)
     if samples < 2 * problem.size:
         raise OptionError(f"Option 'samples' must be at least twice the {problem.size} unknowns, not {samples}.")
     return kind, convolved(problem, kind, samples // 2, options.seed)
 
 
 def takes_jacobians(options: SAMOptions) -> bool:
-    """A kernel needs values alone. With "auto", one is chosen only for a problem that has no Jacobian to take."""
+    """Return False for a kernel, which needs only values. "auto" picks one only if the problem has no Jacobian."""
     return options.smoothing in ("auto", "closed_form")
 
 

@@ -1,8 +1,9 @@
-"""The smoothing trust-region method of Tong, Li and Qi for semismooth H(x) = 0.
+"""The smoothing trust-region method of Tong, Li and Qi for a semismooth system H(x) = 0.
 
-H is mid(x - l, F(x), x - u), and H_ε a smoothing with ‖H_ε - H‖ <= με. Each iteration minimises ‖H_ε + H_ε' d‖ once
-over ‖d‖ <= Δ. It takes d if ½‖H_ε‖² falls by η₁ of what was predicted, and else backtracks along it; Δ never shrinks.
-Once ‖H‖ has fallen enough, or is small beside με, ε is lowered by rule (2.4), which also keeps H_ε' near ∂_C H.
+H is mid(x - l, F(x), x - u), and H_ε is a smoothing with ‖H_ε - H‖ <= με. Each iteration solves one subproblem:
+minimise ‖H_ε + H_ε' d‖ over ‖d‖ <= Δ. It takes the step d if ½‖H_ε‖² falls by at least η₁ times the predicted decrease,
+and otherwise backtracks along d. The radius Δ never shrinks. Once ‖H‖ has fallen enough, or is small compared with με,
+rule (2.4) lowers ε. That rule also keeps H_ε' close to the generalized Jacobian ∂_C H.
 
 If ‖H‖ has bounded level sets and each H_ε' is nonsingular on them, H(x_k) tends to zero. If all of ∂_C H is nonsingular
 at the limit, the last steps are full Newton steps and convergence is superlinear.
@@ -13,10 +14,13 @@ Source:
 
 Departures:
     - The subproblem (2.1) is solved approximately, by Nocedal and Yuan's method.
-    - Where μ is not known, the smoothing's error at the current point stands for με.
-    - The distance in (2.4) is taken from the limit of H_ε' as ε falls, which is one element of ∂_C H.
-    - A point at which F is undefined counts as no decrease, and steps keep to bounds that guard an equation.
-    - The values of the constants are ours.
+    - Where μ is not known, the smoothing's error at the current point replaces με.
+    - An F that has no known smoothing is treated as smooth, and only the mid function is smoothed.
+    - The distance in (2.4) is measured to the limit of H_ε' as ε tends to zero, which is one element of ∂_C H.
+    - A point at which F is undefined counts as no decrease. A step is clipped to the bounds of any variable that is
+      paired with an equation.
+    - The method stops where the subproblem predicts no decrease.
+    - We chose the values of the constants.
 """
 
 from dataclasses import dataclass
@@ -29,11 +33,11 @@ from nsmodel.linalg.trust_step import trust_step
 from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.line_search import NO_DECREASE, satisfies_armijo
 from nsmodel.methods.equations.natural_map import NaturalMap, is_mcp
-from nsmodel.methods.equations.smoothed_map import TOO_ROUGH, SmoothedMap
+from nsmodel.methods.equations.smoothed_map import CANNOT_SMOOTH, SmoothedMap
 from nsmodel.problems.mcp import MCP
 
-SLACK = 1.1  # a step on the region's boundary is at least Δ / SLACK long
-WIDEST = 1e150  # the square of a larger radius would overflow
+RADIUS_TOLERANCE = 1.1  # A step that the trust region restricts is at least Δ / RADIUS_TOLERANCE long.
+MAX_RADIUS = 1e150  # The square of a larger radius would overflow.
 
 
 @dataclass(frozen=True)
@@ -59,10 +63,10 @@ def iterate(problem: MCP, options: SmoothingTROptions) -> Steps:
     natural, smooth = NaturalMap(problem), SmoothedMap(problem, problem.smoothing(), options.rounding)
     point = natural.start()
     yield point
-    radius = options.radius or problem.size**0.5  # room for a unit move in each variable
+    radius = options.radius or problem.size**0.5  # The default allows a unit move in each variable.
     size = norm(natural.value(point.x, point.value))
     if not smooth.narrow(point.x, options.alpha / 2 * size):
-        return TOO_ROUGH
+        return CANNOT_SMOOTH
     while True:
         if isinstance(found := _step(natural, smooth, point, radius, options), str):
             return found
@@ -73,8 +77,8 @@ def iterate(problem: MCP, options: SmoothingTROptions) -> Steps:
         previous, size = size, norm(natural.value(point.x, point.value))
         if size < options.alpha * previous + smooth.error(point.x) / options.alpha:
             distance = options.consistency * smooth.width
-            if not smooth.narrow(point.x, options.alpha / 2 * size, widest=size * size / 2):
-                return TOO_ROUGH
+            if not smooth.narrow(point.x, options.alpha / 2 * size, max_width=size * size / 2):
+                return CANNOT_SMOOTH
             smooth.make_consistent(point.x, point.value, distance)
 
 
@@ -83,7 +87,7 @@ def _step(
 ) -> tuple[Iterate, float] | str:
     """Take one trust-region step. Return the next point and radius, or else the reason why there is no step."""
     value, matrix = smooth.linearized(point.x, point.value)
-    direction = trust_step(matrix, value, radius, SLACK)
+    direction = trust_step(matrix, value, radius, RADIUS_TOLERANCE)
     # Decreases are relative to ½‖H_ε(x)‖², which itself may overflow.
     unit = norm(value)
     change = matrix.dot(direction) / unit
@@ -103,7 +107,7 @@ def _step(
     if (reached := natural.search(point.x, direction, options.backtrack, accepts)) is None:
         return NO_DECREASE
     if reached.step == 1 and decrease >= options.expand_ratio * predicted:
-        radius = min(options.expand * radius, WIDEST)
+        radius = min(options.expand * radius, MAX_RADIUS)
     return reached, radius
 
 

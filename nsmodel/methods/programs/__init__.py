@@ -1,1 +1,1 @@
-"""Methods for nonlinear programs. They use the objective, and not only its gradient."""
+"""Methods for nonlinear programs. They use the objective's value as well as its gradient."""

@@ -1,26 +1,29 @@
-"""The augmented Lagrangian method, each minimisation by generalized Newton steps.
+"""The augmented Lagrangian method, which solves each inner minimisation by generalized Newton steps.
 
-`lagrangian` defines L(x), the estimate λ⁺(x) and the constraints' error e(x). The method repeats three steps:
+`lagrangian` defines L(x), the multiplier estimate λ⁺(x) and the constraint error e(x). The method repeats three steps:
 
-1. Take Newton steps on L, until its projected gradient is small beside e.
-2. Raise the penalty r, unless e has fallen enough since the last time.
+1. Take Newton steps on L, until its projected gradient is small compared with e.
+2. Raise the penalty r, unless e has fallen enough since the previous minimisation.
 3. Replace λ by λ⁺.
 
 For twice continuously differentiable f and c, ∇L is semismooth. So step 1 converges superlinearly to a minimiser of L
-at which every generalized Hessian is nonsingular. The multipliers converge linearly, and the faster the larger r is.
+at which every generalized Hessian is nonsingular. The multipliers converge linearly, and faster for a larger r.
 
 Source:
     L. Qi and J. Sun, A nonsmooth version of Newton's method, Mathematical Programming 58 (1993), 353-367, section 4
     with iteration (3.2). Its constraints f_i <= 0 are our -c_i, and its y is our λ.
 
 Departures:
-    - The paper treats one minimisation. Steps 2 and 3, and the test that ends step 1, are the usual ones of the method
-      of multipliers.
-    - The paper is local. Here steps are searched along, and the Hessian is shifted where it is not positive definite.
-    - Bounds are not among the constraints: steps are projected on them.
-    - A constraint whose gradient is longer than one gets r over its squared length, and very flat or steep functions
-      are rescaled first.
-    - Three moves get out of dead ends. They are the stages "penalty", "nudge" and "descent" below.
+    - The paper treats a single minimisation. Steps 2 and 3, and the test that ends step 1, are the usual ones of the
+      method of multipliers.
+    - The paper's method is local. We add a line search, and shift the Hessian where it is not positive definite.
+    - Bounds are not treated as constraints. Steps are projected onto them.
+    - A constraint whose gradient has a norm above one gets the penalty r divided by the square of that norm. Functions
+      with very small or very large gradients are rescaled first.
+    - If a step ends far outside the constraints, the minimisation is repeated with a larger r (stage "penalty").
+    - If the violation of nonlinear constraints cannot be reduced, the method restarts from a seeded random point
+      nearby, with λ = 0 and the initial r, at most three times (stage "nudge").
+    - At a KKT point that is not a minimum, the method follows a descent direction and continues (stage "descent").
 """
 
 from collections.abc import Iterator
@@ -39,8 +42,8 @@ from nsmodel.methods.programs.lagrangian import Lagrangian, newton_step
 from nsmodel.methods.programs.program import (
     DIVERGED,
     INFEASIBLE,
-    NO_WAY_DOWN,
-    OUTSIDE,
+    MAX_VIOLATION_GROWTH,
+    NO_DESCENT,
     Point,
     Program,
     SearchOptions,
@@ -51,21 +54,22 @@ from nsmodel.methods.programs.program import (
 )
 from nsmodel.problems.kkt import KKT
 
-LARGEST_PENALTY = 1e12  # relative to the objective's first slope; beyond it, L keeps too few of the objective's digits
-LEAST_GROWTH = 2.0  # of r after a step that ran away, even if the option `growth` is 1
-INEXACT = 0.1  # step 1 ends when the gradient is this share of e: more accuracy is wasted while λ is still off
-FINE = 0.1  # an error below this share of `tol` is no reason to raise r, nor such a gradient one to go on with step 1
-STUCK = 1e-15  # a step below this share of x is lost in rounding
-PROGRESS, MOST_IDLE = (
-    0.9,
-    20,
-)  # the run ends after this many updates of λ with no residual below this share of the least
+# r is at most this multiple of the objective's gradient norm at the start, or L would lose the objective's digits.
+MAX_PENALTY = 1e12
+MIN_GROWTH = 2.0  # After a step far outside the constraints, r grows by at least this factor, even if `growth` is 1.
+# Step 1 ends when the gradient is this fraction of e. More accuracy would be wasted while λ is still wrong.
+INNER_TOLERANCE_FRACTION = 0.1
+# An error below this fraction of `tol` does not raise r, and a gradient below it ends step 1.
+NEGLIGIBLE_FRACTION = 0.1
+MIN_RELATIVE_STEP = 1e-15  # A step below this fraction of ‖x‖ is lost in rounding.
+# The run ends if MAX_IDLE updates of λ bring no residual below PROGRESS_FACTOR times the smallest so far.
+PROGRESS_FACTOR, MAX_IDLE = 0.9, 20
 
 
 @dataclass(frozen=True)
 class AugLagOptions(SearchOptions):
     max_iterations: int = count(1000)
-    penalty: float = number(10.0)  # the first r
+    penalty: float = number(10.0)  # the initial r
     growth: float = number(10.0, above=1, closed=True)
     reduction: float = number(0.1, below=1)
 
@@ -76,8 +80,8 @@ def iterate(problem: KKT, options: AugLagOptions, supervisor: Supervisor) -> Ste
     run = _Run(program, options)
     try:
         while not has_diverged(run.point):
-            if program.is_at(run.point, supervisor.rejected):
-                yield run.leave(supervisor, supervisor.rejected.pop())
+            if program.was_rejected(run.point, supervisor.rejected):
+                yield run.descend_from(supervisor, supervisor.rejected.pop())
             else:
                 yield from run.advance(supervisor.rejected)
     except Stalled as stalled:
@@ -86,87 +90,88 @@ def iterate(problem: KKT, options: AugLagOptions, supervisor: Supervisor) -> Ste
 
 
 class _Run:
-    """The current point and L, and what steps 2 and 3 remember."""
+    """The state of a run: the current point and L, and the history that steps 2 and 3 need."""
 
     def __init__(self, program: Program, options: AugLagOptions) -> None:
         self._program, self._options = program, options
-        self._largest_penalty = LARGEST_PENALTY * max(1.0, norm(program.start.gradient))
+        self._max_penalty = MAX_PENALTY * max(1.0, norm(program.start.gradient))
         self._begin(program.start, program.first_multipliers)
 
     def _begin(self, point: Point, multipliers: Vector) -> None:
-        self.point = self._anchor = point  # the anchor is where the current minimisation began
+        self.point = self._inner_start = point  # The current minimisation began at `_inner_start`.
         self._lagrangian = Lagrangian(
             self._program, multipliers, self._options.penalty, self._program.row_weights(point.x)
         )
         self._shift = first_shift(point)
-        self._last_error, self._least_residual, self._idle = np.inf, np.inf, 0
+        self._last_error, self._best_residual, self._idle = np.inf, np.inf, 0
 
     def advance(self, rejected: list[Iterate]) -> Iterator[Iterate]:
-        """One Newton step, and steps 2 and 3 if it ends the minimisation."""
+        """Take one Newton step, and do steps 2 and 3 if it ends the minimisation."""
         step = newton_step(self._lagrangian, self.point, self._shift, self._options)
         self._shift = next_shift(step.shift, step.length) or self._shift
-        if self._has_run_away(step.point):
-            yield self._go_back()
+        if self._is_far_outside(step.point):
+            yield self._repeat_with_larger_penalty()
             return
-        is_stuck = norm(step.point.x - self.point.x) <= STUCK * norm(self.point.x)
+        is_stuck = norm(step.point.x - self.point.x) <= MIN_RELATIVE_STEP * norm(self.point.x)
         self.point, estimate = step.point, self._lagrangian.estimate(step.point)
         yield (reported := self._program.report(self.point, estimate, step.length))
-        steepness, error = self._steepness(reported), self._lagrangian.error(self.point)
-        is_minimised = is_stuck or steepness <= max(FINE * self._options.tol, INEXACT * min(error, 1.0))
-        if self._program.is_at(self.point, rejected) or not is_minimised:
+        gradient_norm, error = self._gradient_norm(reported), self._lagrangian.error(self.point)
+        inner_tolerance = max(NEGLIGIBLE_FRACTION * self._options.tol, INNER_TOLERANCE_FRACTION * min(error, 1.0))
+        is_minimised = is_stuck or gradient_norm <= inner_tolerance
+        if self._program.was_rejected(self.point, rejected) or not is_minimised:
             return
-        self._count_progress(max(steepness, error))
+        self._count_progress(max(gradient_norm, error))
         is_feasible = self._program.is_feasible(self.point, self._options.tol)
         if self._idle and is_stuck and not is_feasible and (nudged := self._program.nudged(self.point)):
-            yield self._start_again(nudged)
-        elif self._idle > MOST_IDLE:
+            yield self._restart(nudged)
+        elif self._idle > MAX_IDLE:
             raise Stalled(NO_DECREASE if is_feasible else INFEASIBLE)
         else:
             self._update(estimate, error)
 
-    def _steepness(self, reported: Iterate) -> float:
-        """The largest entry of the projected gradient of L."""
+    def _gradient_norm(self, reported: Iterate) -> float:
+        """Return the largest entry of the projected gradient of L."""
         program, x = self._program, self.point.x
         projected = np.clip(program.lagrangian_gradient(reported), x - program.upper, x - program.lower)
         return float(np.abs(projected).max(initial=0.0))
 
     def _count_progress(self, residual: float) -> None:
         self._idle += 1
-        if residual < PROGRESS * self._least_residual:
-            self._least_residual, self._idle = residual, 0
+        if residual < PROGRESS_FACTOR * self._best_residual:
+            self._best_residual, self._idle = residual, 0
 
     def _update(self, estimate: Vector, error: float) -> None:
-        """Steps 2 and 3. A constraint's weight may rise, as it was perhaps steep only at the start."""
+        """Do steps 2 and 3. A constraint's weight may rise, because its gradient may be large only at the start."""
         options, penalty = self._options, self._lagrangian.penalty
-        if error > max(options.reduction * self._last_error, FINE * options.tol):
-            penalty = min(penalty * options.growth, self._largest_penalty)
+        if error > max(options.reduction * self._last_error, NEGLIGIBLE_FRACTION * options.tol):
+            penalty = min(penalty * options.growth, self._max_penalty)
         weights = np.maximum(self._lagrangian.weights, self._program.row_weights(self.point.x))
         self._lagrangian = Lagrangian(self._program, estimate, penalty, weights)
-        self._anchor, self._last_error = self.point, error
+        self._inner_start, self._last_error = self.point, error
 
-    def _has_run_away(self, reached: Point) -> bool:
-        """With too small an r, L may fall without bound outside the constraints."""
-        lagrangian, anchor = self._lagrangian, self._anchor
-        is_far = lagrangian.error(reached) > OUTSIDE * (1 + lagrangian.error(anchor) + norm(anchor.x))
-        return is_far and lagrangian.penalty < self._largest_penalty
+    def _is_far_outside(self, reached: Point) -> bool:
+        """Return whether the violation has grown too much. If r is too small, L can be unbounded below."""
+        lagrangian, start = self._lagrangian, self._inner_start
+        is_far = lagrangian.error(reached) > MAX_VIOLATION_GROWTH * (1 + lagrangian.error(start) + norm(start.x))
+        return is_far and lagrangian.penalty < self._max_penalty
 
-    def _go_back(self) -> Iterate:
-        """The stage "penalty": repeat the minimisation with a larger r."""
-        penalty = self._lagrangian.penalty * max(self._options.growth, LEAST_GROWTH)
-        self.point, self._lagrangian = self._anchor, replace(self._lagrangian, penalty=penalty)
+    def _repeat_with_larger_penalty(self) -> Iterate:
+        """Go back to the start of this minimisation, with a larger r. This is the stage "penalty"."""
+        penalty = self._lagrangian.penalty * max(self._options.growth, MIN_GROWTH)
+        self.point, self._lagrangian = self._inner_start, replace(self._lagrangian, penalty=penalty)
         return self._program.report(self.point, self._lagrangian.multipliers, 0.0, "penalty")
 
-    def _start_again(self, nudged: Point) -> Iterate:
-        """The stage "nudge". What r and λ have grown to in the dead end would only make the way out narrow."""
+    def _restart(self, nudged: Point) -> Iterate:
+        """Restart from a nudged point. r and λ are reset, as their large values would allow only short steps."""
         self._begin(nudged, np.zeros(nudged.constraints.size))
         return self._program.report(nudged, self._lagrangian.multipliers, stage="nudge")
 
-    def leave(self, supervisor: Supervisor, stationary: Iterate) -> Iterate:
-        """The stage "descent": go on from below a KKT point that is no minimum."""
-        if (lower := self._program.below(supervisor, stationary, self._options.tol)) is None:
-            raise Stalled(NO_WAY_DOWN)
+    def descend_from(self, supervisor: Supervisor, stationary: Iterate) -> Iterate:
+        """Move from a KKT point that is not a minimum to a point with a lower objective."""
+        if (lower := self._program.descend_from(supervisor, stationary, self._options.tol)) is None:
+            raise Stalled(NO_DESCENT)
         self._lagrangian = replace(self._lagrangian, multipliers=self._program.multipliers_of(stationary.x))
-        self.point, self._anchor, self._last_error, self._least_residual = lower, lower, np.inf, np.inf
+        self.point, self._inner_start, self._last_error, self._best_residual = lower, lower, np.inf, np.inf
         return self._program.report(lower, self._lagrangian.multipliers, stage="descent")
 
 

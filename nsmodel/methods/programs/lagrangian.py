@@ -2,7 +2,7 @@
 
 For multipliers λ and a penalty r_i for each constraint,
 
-    λ⁺(x) = λ - r c(x), and no less than zero for an inequality c_i(x) >= 0,
+    λ⁺(x) = λ - r c(x), clipped at zero for an inequality c_i(x) >= 0,
     e(x)  = (λ - λ⁺) / r, which is c_i for an equation and min(c_i, λ_i / r_i) for an inequality,
     L(x)  = f(x) + Σ (r_i e_i² / 2 - λ_i e_i),
     ∇L(x) = ∇f(x) - c'(x)ᵀ λ⁺.
@@ -23,15 +23,17 @@ from nsmodel.core.arrays import Mask, Matrix, Vector, norm
 from nsmodel.linalg.entrywise import compact, scale_rows, shifted
 from nsmodel.linalg.saddle import convex_solver
 from nsmodel.methods.common.line_search import backtrack, satisfies_armijo
-from nsmodel.methods.programs.program import ROUNDING, SHIFT_LADDER, Point, Program, SearchOptions
+from nsmodel.methods.programs.program import ROUNDING, SHIFT_MULTIPLES, Point, Program, SearchOptions
 
-NEAR_BOUND = 1e-8  # a variable this close to a bound counts as on it; else steps would shrink as it creeps nearer
-MARGIN = 1e-13  # V must stay positive definite with this share of its diagonal taken off, or it is so only by rounding
+# A variable within this distance of a bound counts as on it. Otherwise the steps would shrink as it creeps closer.
+BOUND_TOLERANCE = 1e-8
+# V counts as positive definite only if it still is without this fraction of its diagonal, which rules out rounding.
+DEFINITENESS_MARGIN = 1e-13
 
 
 @dataclass(frozen=True)
 class Lagrangian:
-    """L for one λ and r. Each r_i is `penalty` times the square of the constraint's weight."""
+    """The function L for fixed λ and r. Each r_i is `penalty` times the square of the constraint's weight."""
 
     program: Program
     multipliers: Vector
@@ -43,16 +45,16 @@ class Lagrangian:
         return self.penalty * self.weights**2
 
     def _errors(self, point: Point) -> Vector:
-        """e(x), which is zero where the constraints hold and are complementary to λ."""
+        """Return e(x), which is zero where the constraints hold and are complementary to λ."""
         levels = point.constraints
         return np.where(self.program.equalities, levels, np.minimum(levels, self.multipliers / self._penalties))
 
     def error(self, point: Point) -> float:
-        """The largest weighted entry of e(x)."""
+        """Return the largest weighted entry of e(x)."""
         return float(np.abs(self.weights * self._errors(point)).max(initial=0.0))
 
     def estimate(self, point: Point) -> Vector:
-        """λ⁺(x)."""
+        """Return the multiplier estimate λ⁺(x)."""
         raw = self.multipliers - self._penalties * point.constraints
         return np.where(self.program.equalities, raw, np.maximum(raw, 0.0))
 
@@ -64,23 +66,23 @@ class Lagrangian:
 class NewtonStep(NamedTuple):
     point: Point
     length: float
-    """Zero if no step lowers L."""
+    """The step length, which is zero if no step lowers L."""
     shift: float
     """The multiple of the identity that was added to V."""
 
 
 def newton_step(lagrangian: Lagrangian, point: Point, first_shift: float, options: SearchOptions) -> NewtonStep:
-    """Solve V d = -∇L for the variables that no bound holds, and search along the projection of x + t d."""
+    """Solve V d = -∇L for the variables whose bounds are inactive, and search along the projection of x + t d."""
     program, estimate = lagrangian.program, lagrangian.estimate(point)
     jacobian = program.jacobian(point.x)
     gradient = point.gradient - jacobian.T @ estimate
-    held = _held_by_bounds(program, point.x, gradient)
-    direction = np.where(held, np.where(gradient > 0, program.lower, program.upper) - point.x, 0.0)
+    is_active = _active_bounds(program, point.x, gradient)
+    direction = np.where(is_active, np.where(gradient > 0, program.lower, program.upper) - point.x, 0.0)
 
-    free, penalised = np.flatnonzero(~held), program.equalities | (estimate > 0)
+    free, penalised = np.flatnonzero(~is_active), program.equalities | (estimate > 0)
     hessian = compact(program.hessian(point.x, estimate)[free][:, free])
     rows = compact(scale_rows(jacobian[penalised], lagrangian.weights[penalised])[:, free])
-    direction[free], shift = _downhill_solution(hessian, rows, lagrangian.penalty, -gradient[free], first_shift)
+    direction[free], shift = _solve_with_shift(hessian, rows, lagrangian.penalty, -gradient[free], first_shift)
 
     noise = point.noise + ROUNDING * np.abs(estimate) @ (abs(jacobian) @ np.abs(point.x))
     reference = lagrangian.value(point) + noise
@@ -97,22 +99,22 @@ def newton_step(lagrangian: Lagrangian, point: Point, first_shift: float, option
     return backtrack(try_step, options.backtrack) or NewtonStep(point, 0.0, 0.0)
 
 
-def _held_by_bounds(program: Program, x: Vector, gradient: Vector) -> Mask:
-    """The variables that are at a bound, or next to one, and that the gradient pushes against it."""
+def _active_bounds(program: Program, x: Vector, gradient: Vector) -> Mask:
+    """Mark the variables that are at or next to a bound, and that steepest descent would move towards it."""
     lower, upper = program.lower, program.upper
-    near = min(norm(x - np.clip(x - gradient, lower, upper)), NEAR_BOUND)
+    near = min(norm(x - np.clip(x - gradient, lower, upper)), BOUND_TOLERANCE)
     return ((x - lower <= near) & (gradient > 0)) | ((upper - x <= near) & (gradient < 0)) | (lower == upper)
 
 
-def _downhill_solution(
+def _solve_with_shift(
     hessian: Matrix, rows: Matrix, penalty: float, right: Vector, first_shift: float
 ) -> tuple[Vector, float]:
-    """Solve with V = hessian + penalty rowsᵀ rows, shifted until it is positive definite. Gives the shift too.
+    """Solve with V = hessian + penalty rowsᵀ rows, shifted to be positive definite. Return the solution and the shift.
 
-    The shift is twice the first that suffices, as one that barely does gives a step without bound.
+    The shift is twice the first that suffices, because a barely positive definite V gives an arbitrarily long step.
     """
-    margin = MARGIN * (np.abs(hessian.diagonal()) + penalty * (rows * rows).sum(axis=0))
-    for shift in (0.0, *(first_shift * SHIFT_LADDER)):
+    margin = DEFINITENESS_MARGIN * (np.abs(hessian.diagonal()) + penalty * (rows * rows).sum(axis=0))
+    for shift in (0.0, *(first_shift * SHIFT_MULTIPLES)):
         if convex_solver(shifted(hessian, shift - margin), rows, 1 / penalty) and (
             solve := convex_solver(shifted(hessian, 2 * shift), rows, 1 / penalty)
         ):

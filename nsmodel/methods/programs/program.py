@@ -1,4 +1,4 @@
-"""What the methods for nonlinear programs share: points with their values, derivatives, and ways out of a dead end."""
+"""The rescaled program that `sqp` and `auglag` solve, with its derivatives and the moves that escape a stall."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,19 +16,21 @@ from nsmodel.problems.base import Problem
 from nsmodel.problems.kkt import KKT
 from nsmodel.problems.start import defined_start, inside
 
-# The methods' constants suit functions whose slopes lie in this range. Others are multiplied by a factor that fits.
-FLATTEST, STEEPEST = 0.1, 1e4
-ROUNDING = 1e-14  # the relative error that a function's terms are taken to have
-NUDGE, MOST_NUDGES = 0.1, 3  # a share of 1 + |x|, enough to leave a flat spot; and how many a run may take
-FARTHEST = 1e20  # modellers write this for infinity
-OUTSIDE = 10  # a step may multiply the constraints' violation by this at most; further out, a penalty is no guide
-LEAST_SHIFT = 1e-8  # for a start at which the gradient vanishes
-SHIFT_LADDER = 4.0 ** np.arange(60)  # the multiples of a first shift that are tried; the last exceeds any curvature
-SHIFT_RELIEF = 20  # after a whole step the shift falls by this factor, which gives Newton's steps within a few
+# The methods' constants suit functions whose gradient norms lie in this range. Other functions are rescaled into it.
+MIN_GRADIENT_NORM, MAX_GRADIENT_NORM = 0.1, 1e4
+ROUNDING = 1e-14  # The terms of a function are assumed to have this relative error.
+NUDGE_FRACTION = 0.1  # A nudge moves a variable by up to this fraction of 1 + |x|, which leaves a flat spot.
+MAX_NUDGES = 3  # If the violation is still stuck after this many nudges, the program is probably infeasible.
+MAX_NORM = 1e20  # Modellers write this number for infinity, so iterates beyond it have diverged.
+# A step may multiply the constraint violation by at most this factor. Further out, a penalty function is unreliable.
+MAX_VIOLATION_GROWTH = 10
+MIN_SHIFT = 1e-8  # The first shift of a Hessian is at least this, in case the gradient vanishes at the start.
+SHIFT_MULTIPLES = 4.0 ** np.arange(60)  # These multiples of a first shift are tried. The last exceeds any curvature.
+SHIFT_DECAY = 20  # After a full step the shift falls by this factor, so that the steps soon become Newton steps.
 
-NO_WAY_DOWN = "no way down from the stationary point was found"
+NO_DESCENT = "no descent direction from the stationary point was found"
 DIVERGED = "the iterates diverged, so the objective may be unbounded"
-INFEASIBLE = "the constraints' violation cannot be lowered from here, so the program may be infeasible"
+INFEASIBLE = "the constraint violation cannot be reduced from this point, so the program may be infeasible"
 
 
 @dataclass(frozen=True)
@@ -53,15 +55,15 @@ class Point(NamedTuple):
 
     @property
     def noise(self) -> float:
-        """A change of the objective that rounding may hide."""
+        """The rounding error of the objective at this point."""
         return float(ROUNDING * (abs(self.objective) + np.abs(self.gradient) @ np.abs(self.x)))
 
 
 class Program:
     """Minimise f(x) within the bounds, with c_i(x) = 0 for the `equalities` and c_i(x) >= 0 for the other rows.
 
-    f and each c_i are the problem's, times a factor if they are very flat or very steep at the start. Points and
-    multipliers belong to this rescaled program, and `report` turns them into the problem's own.
+    f and the c_i are the problem's functions, each times a factor if its gradient is very small or very large at the
+    start. Points and multipliers belong to this rescaled program, and `report` converts them to the original problem.
     """
 
     def __init__(self, problem: KKT) -> None:
@@ -80,26 +82,31 @@ class Program:
     def _defined_start(self) -> Point:
         problem = self.problem
         z = np.clip(problem.x0, problem.lower, problem.upper)
-        # The gradient of a logarithm is defined where the logarithm is not, so positive levels are tried too.
+        # The gradient of log(x) is defined at negative x, where the objective is not, so positive starts are tried too.
         for guess in (z, inside(problem, np.ones(z.size), 1.0), inside(problem, np.abs(z) + 0.5, 0.5)):
             if (point := self.at(defined_start(problem, guess).x[: self.size])).is_defined:
                 return point
         raise UndefinedError("The objective is undefined at the start and at every other point tried.")
 
     def _factors(self, start: Point) -> tuple[float, Vector]:
-        """Powers of two, which add no rounding error. A function is flat only if it is so at a second point too."""
-        slopes = self._slopes(start)
-        if slopes.min() < FLATTEST and (nearby := self._moved(start, np.ones(self.size), np.random.default_rng(0))):
-            slopes = np.where(slopes < FLATTEST, np.maximum(slopes, self._slopes(nearby)), slopes)
+        """Return the scale factors of the objective and the constraints: powers of two, which add no rounding error.
+
+        A small gradient counts only if it is also small at a random point nearby.
+        """
+        slopes = self._gradient_norms(start)
+        if slopes.min() < MIN_GRADIENT_NORM and (
+            nearby := self._moved(start, np.ones(self.size), np.random.default_rng(0))
+        ):
+            slopes = np.where(slopes < MIN_GRADIENT_NORM, np.maximum(slopes, self._gradient_norms(nearby)), slopes)
         slopes = np.where(slopes > 0, slopes, 1.0)
-        factors = np.exp2(np.round(np.log2(np.clip(slopes, FLATTEST, STEEPEST) / slopes)))
+        factors = np.exp2(np.round(np.log2(np.clip(slopes, MIN_GRADIENT_NORM, MAX_GRADIENT_NORM) / slopes)))
         return float(factors[0]), factors[1:]
 
-    def _slopes(self, point: Point) -> Vector:
+    def _gradient_norms(self, point: Point) -> Vector:
         return np.nan_to_num(np.r_[norm(point.gradient), row_lengths(self.jacobian(point.x))], posinf=0.0)
 
     def at(self, x: Vector) -> Point:
-        """The point nearest to x within the bounds, which no iterate leaves."""
+        """Evaluate the program at the projection of x onto the bounds, so that no iterate violates them."""
         x, factor = np.clip(x, self.lower, self.upper), self._objective_factor
         gradient, constraints = np.split(self.problem.function(np.r_[x, np.zeros(self.equalities.size)]), [self.size])
         return Point(x, factor * self._objective(x), factor * gradient, self._row_factors * constraints)
@@ -110,25 +117,26 @@ class Program:
         return scale_rows(compact(matrix), self._row_factors)
 
     def hessian(self, x: Vector, multipliers: Vector) -> Matrix:
-        """That of the Lagrangian f - multipliersᵀ c."""
+        """Return the Hessian of the Lagrangian f - multipliersᵀ c."""
         own = multipliers * self._row_factors / self._objective_factor
         if not np.isfinite(entries(matrix := self.problem.lagrangian_jacobian(x, own))).all():
             matrix = self.problem.lagrangian_jacobian(just_inside(self.problem, x), own)
         return compact((matrix + matrix.T) * (self._objective_factor / 2))
 
     def report(self, point: Point, multipliers: Vector, step: float = 1.0, stage: str = "") -> Iterate:
+        """Return the point and its multipliers as an iterate of the original problem."""
         z = np.r_[point.x, multipliers * self._row_factors / self._objective_factor]
         return Iterate(z, self.problem.function(z), step, stage)
 
     def multipliers_of(self, z: Vector) -> Vector:
-        """Those in a point of the problem's KKT conditions."""
+        """Return the rescaled multipliers of a primal-dual point z of the original problem."""
         return z[self.size :] * self._objective_factor / self._row_factors
 
     def lagrangian_gradient(self, reported: Iterate) -> Vector:
         return self._objective_factor * reported.value[: self.size]
 
     def row_weights(self, x: Vector) -> Vector:
-        """Factors that keep a steep constraint from drowning the others in a penalty."""
+        """Return weights that keep a constraint with a large gradient from dominating a penalty function."""
         return 1 / np.maximum(np.nan_to_num(row_lengths(self.jacobian(x))), 1.0)
 
     def violation(self, constraints: Vector) -> Vector:
@@ -137,27 +145,31 @@ class Program:
     def is_feasible(self, point: Point, tol: float) -> bool:
         return bool(np.abs(self.violation(point.constraints)).max(initial=0.0) <= tol)
 
-    def below(self, supervisor: Supervisor, iterate: Iterate, tol: float) -> Point | None:
-        """A feasible point with a lower objective than a KKT point that is no minimum."""
+    def descend_from(self, supervisor: Supervisor, iterate: Iterate, tol: float) -> Point | None:
+        """Return a feasible point with a lower objective than a KKT point that is not a minimum, if one is found."""
         if (move := supervisor.descent_direction(self.problem, iterate.x, tol)) is None:
             return None
         self._last_descent = norm(move)
         return self.at((iterate.x + move)[: self.size])
 
-    def is_at(self, point: Point, rejected: list[Iterate]) -> bool:
-        """Whether the driver has just turned down a KKT point here. If not, the list is emptied.
+    def was_rejected(self, point: Point, rejected: list[Iterate]) -> bool:
+        """Return whether the driver has just rejected a KKT point near `point`. If not, clear `rejected`.
 
-        The driver also judges the point that an iterate seems to be heading for. After a way down, that can be the very
-        point that was left, which must not be left again and again.
+        The driver also tests the limit that an iterate seems to approach. After a descent step, that limit can be the
+        rejected point again. Such a rejection is ignored, or the method would repeat the same descent step forever.
         """
         if rejected and norm(point.x - rejected[-1].x[: self.size]) > self._last_descent / 2:
             rejected.clear()
         return bool(rejected)
 
     def nudged(self, point: Point) -> Point | None:
-        """A point nearby, a few times a run: a constraint may be flat just here, as a circle is at its centre."""
+        """Return a random point nearby, or None if the constraints are linear or the nudges are used up.
+
+        The gradient of a violated constraint may vanish only at this point, as that of a circle does at its centre. The
+        first nudge moves each variable against the objective's gradient, and later ones use random signs.
+        """
         self._nudges += 1
-        if self.problem.is_polyhedral or self._nudges > MOST_NUDGES:
+        if self.problem.is_polyhedral or self._nudges > MAX_NUDGES:
             return None
         downhill = np.where(point.gradient > 0, -1.0, 1.0)
         return self._moved(
@@ -165,21 +177,21 @@ class Program:
         )
 
     def _moved(self, point: Point, signs: Vector, random: np.random.Generator) -> Point | None:
-        """Each variable goes the way of its sign, or the other way if a bound is in the way; None if undefined."""
-        move = signs * NUDGE * (1 + np.abs(point.x)) * random.uniform(0.5, 1, self.size)
+        """Move each variable in the direction of its sign, or back if a bound blocks it. Return None if undefined."""
+        move = signs * NUDGE_FRACTION * (1 + np.abs(point.x)) * random.uniform(0.5, 1, self.size)
         move = np.where((point.x + move > self.upper) | (point.x + move < self.lower), -move, move)
         return moved if (moved := self.at(point.x + move)).is_defined else None
 
 
 def has_diverged(point: Point) -> bool:
-    return not norm(point.x) < FARTHEST
+    return not norm(point.x) < MAX_NORM
 
 
 def first_shift(point: Point) -> float:
-    """The multiple of the identity that, as a Hessian, gives a step about as long as x."""
-    return max(float(np.abs(point.gradient).max(initial=0.0) / (1 + np.abs(point.x).max(initial=0.0))), LEAST_SHIFT)
+    """Return the multiple of the identity that, used as the Hessian, gives a step about as long as x."""
+    return max(float(np.abs(point.gradient).max(initial=0.0) / (1 + np.abs(point.x).max(initial=0.0))), MIN_SHIFT)
 
 
 def next_shift(shift: float, length: float) -> float:
-    """Less after a whole step, so that the steps become Newton's. After a short one, up to five times more."""
-    return shift / SHIFT_RELIEF if length == 1 else shift / max(length, 0.1) / 2
+    """Return a much smaller shift after a full step, and one up to five times larger after a short step."""
+    return shift / SHIFT_DECAY if length == 1 else shift / max(length, 0.1) / 2

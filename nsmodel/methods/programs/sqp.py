@@ -1,10 +1,10 @@
-"""Sun's approximate Newton method for LC¹ programs: sequential quadratic programming.
+"""Sun's approximate Newton method for LC¹ programs, a form of sequential quadratic programming.
 
-The next point and its multipliers are a KKT point of Q_k: minimise ∇fᵀd + ½ dᵀG d subject to the linearised constraints
-and the bounds. G is a generalized Hessian of the Lagrangian, or Powell's damped BFGS approximation.
+The next point and its multipliers are a KKT point of the subproblem Q_k: minimise ∇fᵀd + ½ dᵀG d subject to the bounds
+and the linearised constraints. G is a generalized Hessian of the Lagrangian, or Powell's damped BFGS approximation.
 
-If the gradients are semismooth, those of the active constraints are independent, and the strong second-order
-sufficient condition holds, convergence from near the solution is superlinear with the exact G, and with any close one
+Suppose that the gradients are semismooth, those of the active constraints are independent, and the strong second-order
+sufficient condition holds. Then local convergence is superlinear with the exact G, and with any close approximation
 that meets the Dennis-Moré condition (3.8). Strict complementarity is not needed.
 
 Source:
@@ -12,14 +12,20 @@ Source:
     Institute of Applied Mathematics, Chinese Academy of Sciences, Beijing, 1994, chapter 4: (1.2) and section 3.
 
 Departures:
-    - The chapter takes the KKT point of Q_k that is nearest to the last. We make Q_k convex, as `subproblem` describes,
-      and take its one minimum. The two are the same if that needs no shift and the expected constraints stay active.
-    - The chapter is local. Unless `line_search` is off, a search on the exact penalty f + ν‖violation‖ shortens the
-      step, with a second-order correction so that the last steps are whole.
-    - The chapter assumes independent constraints. Dependent ones are softened, as `subproblem` describes. Where the
-      linearised constraints truly conflict, or nearly so, a least-squares step on their violation comes first.
-    - The chapter gives no formula for an approximate G.
-    - Very flat or steep functions are rescaled first. A KKT point that is no minimum is left by a way down.
+    - The chapter takes the KKT point of Q_k that is nearest to the previous one. We make Q_k convex, as `subproblem`
+      describes, and take its unique minimum. The two agree if G needs no shift and the predicted active set is right.
+    - The chapter's method is local. Unless `line_search` is off, a search on the exact penalty function
+      f + ν‖violation‖ shortens the step. A second-order correction lets the last steps be full.
+    - The multipliers are damped with the step. After a step of length t they are λ + t (λ_Q - λ), where λ_Q are those
+      of Q_k. The chapter always takes λ_Q.
+    - The chapter assumes independent constraints. We soften dependent ones, as `subproblem` describes.
+    - If the linearised constraints are inconsistent or nearly so, a least-squares step first reduces the violation
+      (stage "restoration").
+    - If that fails too, the method moves to a seeded random point nearby and sets the multipliers to zero, at most
+      three times (stage "nudge").
+    - At a KKT point that is not a minimum, the method follows a descent direction and continues (stage "descent").
+    - The chapter gives no formula for an approximate G. We use Powell's.
+    - Functions with very small or very large gradients are rescaled first.
 """
 
 from dataclasses import dataclass
@@ -36,8 +42,8 @@ from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.programs.program import (
     DIVERGED,
     INFEASIBLE,
-    NO_WAY_DOWN,
-    OUTSIDE,
+    MAX_VIOLATION_GROWTH,
+    NO_DESCENT,
     Point,
     Program,
     SearchOptions,
@@ -49,12 +55,12 @@ from nsmodel.methods.programs.program import (
 from nsmodel.methods.programs.subproblem import Step, Subproblem, restored
 from nsmodel.problems.kkt import KKT
 
-POOR_STEP = 1e-3  # a shorter one, from an infeasible point, suggests nearly inconsistent linearisations
-PENALTY_MARGIN = 1.5  # ν exceeds the least that makes the step lead down by this factor
-LEAST_PENALTY = 1e-8  # so that the violation counts even where the objective is flat
-PENALTY_RELIEF = 10  # ν falls by this factor at most in one step, or the iterates might circle
-VIOLATION_ROUNDING = 1e-15  # the weighted violation is uncertain by this share of x
-LEAST_CURVATURE = 0.2  # Powell's choice: an update leaves at least this share of the curvature along the step
+POOR_STEP = 1e-3  # A shorter step from an infeasible point suggests nearly inconsistent linearised constraints.
+PENALTY_MARGIN = 1.5  # ν is this factor above the smallest value that makes the step a descent direction.
+MIN_PENALTY = 1e-8  # ν stays positive, so that the violation counts even where the objective is flat.
+MAX_PENALTY_DECAY = 10  # ν falls by at most this factor in one step, or the iterates might cycle.
+VIOLATION_ROUNDING = 1e-15  # The rounding error of the weighted violation is this fraction of 1 + ‖x‖.
+MIN_CURVATURE_FRACTION = 0.2  # Powell's update keeps at least this fraction of the curvature along the step.
 
 
 @dataclass(frozen=True)
@@ -67,13 +73,13 @@ def iterate(problem: KKT, options: SQPOptions, supervisor: Supervisor) -> Steps:
     program = Program(problem)
     point, multipliers = program.start, program.first_multipliers
     yield program.report(point, multipliers)
+    # `length` is that of the last step. It is set to zero after a failed step, which triggers restoration.
     search, length = _Search(program, point, options), 1.0
-    # A length of zero below stands for a step that failed, after which the violation is lowered first.
     approximation = first_shift(point) * np.eye(program.size) if options.hessian == "bfgs" else None
     while not has_diverged(point):
-        if program.is_at(point, supervisor.rejected):
-            if (lower := program.below(supervisor, supervisor.rejected.pop(), options.tol)) is None:
-                return NO_WAY_DOWN
+        if program.was_rejected(point, supervisor.rejected):
+            if (lower := program.descend_from(supervisor, supervisor.rejected.pop(), options.tol)) is None:
+                return NO_DESCENT
             yield program.report(point := lower, multipliers, stage="descent")
             continue
         jacobian, is_feasible = program.jacobian(point.x), program.is_feasible(point, options.tol)
@@ -89,7 +95,7 @@ def iterate(problem: KKT, options: SQPOptions, supervisor: Supervisor) -> Steps:
                 yield program.report(point, multipliers, stage=stage)
                 continue
             hessian = program.hessian(point.x, multipliers) if approximation is None else approximation
-            moved, following, length = search.step(point, multipliers, jacobian, hessian)
+            moved, new_multipliers, length = search.step(point, multipliers, jacobian, hessian)
         except NoMinimum as failure:
             if problem.is_polyhedral and isinstance(failure, Empty):
                 return explain_empty(problem, program.size, failure)
@@ -97,32 +103,32 @@ def iterate(problem: KKT, options: SQPOptions, supervisor: Supervisor) -> Steps:
                 return f"the quadratic subproblem could not be solved: {failure}"
             length = 0.0
             continue
-        if np.array_equal(moved.x, point.x) and np.array_equal(following, multipliers):
+        if np.array_equal(moved.x, point.x) and np.array_equal(new_multipliers, multipliers):
             if problem.is_polyhedral or is_feasible:
                 return NO_DECREASE
             length = 0.0
             continue
-        yield (latest := program.report(moved, following, length))
+        yield (latest := program.report(moved, new_multipliers, length))
         if approximation is not None:
-            change = program.lagrangian_gradient(latest) - (point.gradient - jacobian.T @ following)
+            change = program.lagrangian_gradient(latest) - (point.gradient - jacobian.T @ new_multipliers)
             approximation = _damped_bfgs(approximation, moved.x - point.x, change)
-        point, multipliers = moved, following
+        point, multipliers = moved, new_multipliers
     return DIVERGED
 
 
 class _Search:
-    """Solves Q_k and searches along its step. It remembers the penalty ν and the shift of G."""
+    """Solves Q_k and searches along its step. It keeps the penalty ν and the shift of G between iterations."""
 
     def __init__(self, program: Program, start: Point, options: SQPOptions) -> None:
         self._program, self._options, self.weights = program, options, program.row_weights(start.x)
         self._penalty, self._shift = 0.0, first_shift(start)
 
     def step(self, point: Point, multipliers: Vector, jacobian: Matrix, hessian: Matrix) -> tuple[Point, Vector, float]:
-        """The next point, its multipliers and the step's length."""
+        """Return the next point, its multipliers and the step length."""
         subproblem = Subproblem(self._program, point, jacobian, hessian, self._options.tol)
         violation = self._violation(point.constraints)
         step = subproblem.solve(multipliers, self._shift, guess=True)
-        # A convex Q_k lets f rise by ‖λ‖ times the violation at most. Far more shows a wrong guess of the active set.
+        # With a convex Q_k, f rises by at most ‖λ‖ times the violation. Much more means a wrongly guessed active set.
         if point.gradient @ step.direction > 2 * norm(step.multipliers / self.weights) * violation + point.noise:
             step = subproblem.solve(multipliers, self._shift, guess=False)
         moved, length = self._backtrack(point, step.direction, self._slope(point, step, violation), subproblem)
@@ -133,12 +139,12 @@ class _Search:
         return norm(self.weights * self._program.violation(constraints))
 
     def _slope(self, point: Point, step: Step, violation: float) -> float:
-        """Set ν so that the step leads down, and give the penalty function's slope along it."""
+        """Set ν so that the step is a descent direction, and return the penalty function's slope along it."""
         rise = float(point.gradient @ step.direction)
         needed = PENALTY_MARGIN * norm(step.multipliers / self.weights)
         if violation > 0:
-            needed = max(needed, PENALTY_MARGIN * (rise - point.noise) / violation, LEAST_PENALTY)
-        self._penalty = max(needed, np.sqrt(self._penalty * needed), self._penalty / PENALTY_RELIEF)
+            needed = max(needed, PENALTY_MARGIN * (rise - point.noise) / violation, MIN_PENALTY)
+        self._penalty = max(needed, np.sqrt(self._penalty * needed), self._penalty / MAX_PENALTY_DECAY)
         return min(rise - self._penalty * violation, 0.0)
 
     def _backtrack(self, point: Point, direction: Vector, slope: float, subproblem: Subproblem) -> tuple[Point, float]:
@@ -148,8 +154,8 @@ class _Search:
         def is_acceptable(trial: Point, length: float) -> bool:
             after = self._violation(trial.constraints)
             change = trial.objective - point.objective + self._penalty * (after - before)
-            # Far outside the constraints the penalty function may fall without bound.
-            is_near = after <= OUTSIDE * (1 + before + norm(point.x))
+            # Far outside the constraints the penalty function may be unbounded below.
+            is_near = after <= MAX_VIOLATION_GROWTH * (1 + before + norm(point.x))
             is_better = is_near and satisfies_armijo(change, noise, length, slope, options.sigma)
             return trial.is_defined and (is_better or not options.line_search)
 
@@ -171,13 +177,13 @@ class _Search:
 
 
 def _damped_bfgs(matrix: Matrix, move: Vector, change: Vector) -> Matrix:
-    """Powell's update, which stays positive definite where the Lagrangian curves down."""
+    """Return Powell's damped BFGS update, which stays positive definite where the Lagrangian has negative curvature."""
     image = matrix @ move
-    expected, seen = move @ image, move @ change
-    if not (expected > 0 and np.isfinite(seen)):
+    expected, observed = move @ image, move @ change
+    if not (expected > 0 and np.isfinite(observed)):
         return matrix
-    if seen < LEAST_CURVATURE * expected:
-        change = image + (1 - LEAST_CURVATURE) * expected / (expected - seen) * (change - image)
+    if observed < MIN_CURVATURE_FRACTION * expected:
+        change = image + (1 - MIN_CURVATURE_FRACTION) * expected / (expected - observed) * (change - image)
     return matrix - np.outer(image, image) / expected + np.outer(change, change) / (move @ change)
 
 

@@ -2,10 +2,11 @@
 
 The problem is written as Φ(x) = 0 with the p-norm Fischer-Burmeister function, and Φ is smoothed to Φ_μ. Each iteration
 takes one trust-region step for ½‖Φ_μ‖², backtracks along it if it fails, and lowers μ as ‖Φ‖ falls. For a continuously
-differentiable F, every accumulation point is stationary for ½‖Φ‖²; convergence is superlinear to one at which the
-generalized Jacobians are nonsingular, and quadratic if F' is Lipschitz.
+differentiable F, every accumulation point is stationary for ½‖Φ‖². If the generalized Jacobians at that point are
+nonsingular, convergence is superlinear, and it is quadratic if F' is also Lipschitz.
 
-`paper` is that method as printed. `strategy` is the default: the same step with safeguards, and restarts.
+The module `paper` implements the method as printed. `strategy` is the default. It runs a safeguarded form of the method
+(`step`), and then the other stages of `schedule` and restarts for as long as the problem is unsolved.
 """
 
 from nsmodel.methods import Method, Steps

@@ -1,4 +1,4 @@
-"""What the stages of one run share."""
+"""The data that the stages of one run share, and the signature of a stage."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
@@ -15,8 +15,8 @@ class Context(NamedTuple):
     options: SmoothTROptions
     linearize: Linearizer
     units: Scale
-    """The scale that a stage begins with."""
+    """The initial scaling of every stage."""
 
 
 Run: TypeAlias = Callable[[Context, Iterate, str], Iterator[Iterate]]
-"""A stage: from a start, it yields points that bear its name, until it can make no more progress."""
+"""A stage takes the context, a start and its own name. It yields points with that name until it stalls."""

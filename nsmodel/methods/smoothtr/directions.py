@@ -1,4 +1,4 @@
-"""The directions of a descent. Each minimises the linear model of ‖Φ_μ‖ within a radius; they differ in the radius."""
+"""The search directions of a `Descent`. Each minimises the linear model of ‖Φ_μ‖ in a trust region of some radius."""
 
 import math
 from dataclasses import dataclass
@@ -9,26 +9,26 @@ from nsmodel.methods.smoothtr.options import SmoothTROptions
 
 @dataclass(frozen=True)
 class Direction:
-    reach: float
-    """The first radius, as the root mean square of the scaled step."""
-    tries: ClassVar[int] = 3
-    """How many radii are tried before the stage gives up."""
+    initial_radius: float
+    """The radius of the first step, as a limit on the root mean square of its scaled entries."""
+    max_attempts: ClassVar[int] = 3
+    """The number of radii that are tried in one iteration before the stage gives up."""
 
-    def resized(self, options: SmoothTROptions, radius: float, ratio: float, distance: float) -> float:
-        """The next radius, after a step of length `distance` achieved `ratio` of the decrease that was predicted."""
+    def next_radius(self, options: SmoothTROptions, radius: float, ratio: float, distance: float) -> float:
+        """Return the radius after a step of norm `distance` that achieved `ratio` times the predicted decrease."""
         return radius
 
 
 @dataclass(frozen=True)
 class Newton(Direction):
-    """No radius at all."""
+    """The Newton direction, which no radius restricts."""
 
-    reach: float = math.inf
-    tries: ClassVar[int] = 1
+    initial_radius: float = math.inf
+    max_attempts: ClassVar[int] = 1
 
 
 class TrustRegion(Direction):
-    """The paper's rule (3.2), under which a good step restores the radius to at least Δ_min."""
+    """Updates the radius by the paper's rule (3.2). After a poor step, the radius shrinks from that step's norm."""
 
-    def resized(self, options: SmoothTROptions, radius: float, ratio: float, distance: float) -> float:
+    def next_radius(self, options: SmoothTROptions, radius: float, ratio: float, distance: float) -> float:
         return options.next_radius(radius if ratio >= options.accept_ratio else min(radius, distance), ratio)

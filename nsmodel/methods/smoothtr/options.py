@@ -25,7 +25,7 @@ class SmoothTROptions(Options):
     gamma: float = number(1.01, above=1)  # of Algorithm 3.2; the paper gives no value
 
     def next_radius(self, radius: float, ratio: float) -> float:
-        """Rule (3.2)."""
+        """Return the next radius by the paper's rule (3.2)."""
         if not ratio >= self.accept_ratio:
             return self.shrink * radius
         return max(self.min_radius, radius if ratio < self.expand_ratio else self.expand * radius)

@@ -1,4 +1,4 @@
-"""Algorithm 3.1 of Wang, Ma and Li as printed: no scaling, and iterates that may leave the bounds.
+"""Algorithm 3.1 of Wang, Ma and Li as printed. It does not scale, and its iterates may violate the bounds.
 
 With θ_μ = ½‖Φ_μ‖², each iteration takes a trust-region step for θ_μ (step 2), backtracks along it if it is poor (steps
 3 and 4), and updates the radius (step 5) and μ (step 6).
@@ -9,9 +9,11 @@ Source:
 
 Departures:
     - The paper has x >= 0 only. Other bounds enter Φ as `fischer` describes.
-    - Step 1 stops where ∇θ is negligible beside Φ, and not only where it is zero. That never counts as solved.
+    - Step 1 stops where ∇θ is negligible compared with Φ, and not only where it is zero. That is not a solution.
     - Step 6 gives upper limits for the next μ, and we take the largest μ that they allow.
+    - In the bound (2.9), a variable with two bounds uses the nearer one, and a free variable is left out.
     - A trial point at which F is undefined counts as no decrease.
+    - The paper gives no value for γ of Algorithm 3.2, so we chose it.
 """
 
 from typing import NamedTuple
@@ -30,11 +32,11 @@ from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start
 
-STATIONARY = 1e-12  # ‖∇θ‖ / ‖Φ‖ below this is rounding error
+STATIONARITY_TOLERANCE = 1e-12  # A smaller ratio ‖∇θ‖ / ‖Φ‖ is a rounding error.
 
 
 class _Point(NamedTuple):
-    """x, with what it takes to give Φ_μ and its Jacobian there for any μ."""
+    """A point x with F(x) and F'(x), from which Φ_μ and its Jacobian follow for any μ."""
 
     form: Reformulation
     x: Vector
@@ -48,8 +50,8 @@ class _Point(NamedTuple):
         phi, by_x, by_f = self.form.slopes(self.x, self.f, mu, np.ones(self.x.size))
         return phi, self.jacobian.scaled(by_f, None, by_x)
 
-    def steepness(self, mu: float) -> float:
-        """‖∇θ_μ‖."""
+    def gradient_norm(self, mu: float) -> float:
+        """Return ‖∇θ_μ‖."""
         phi, matrix = self.linearised(mu)
         return norm(matrix.dot_transposed(phi))
 
@@ -60,7 +62,7 @@ def iterate(problem: MCP, options: SmoothTROptions) -> Steps:
     point = _Point(form, start.x, start.value, linearize(start.x))
     radius, beta = options.radius, norm(point.phi(0.0))
     mu = options.alpha * beta / (2 * np.sqrt(problem.size))
-    while not point.steepness(0.0) <= STATIONARY * norm(point.phi(0.0)):
+    while not point.gradient_norm(0.0) <= STATIONARITY_TOLERANCE * norm(point.phi(0.0)):
         if (found := _step(problem, point, mu, radius, options)) is None:
             return NO_DECREASE
         reached, ratio = found
@@ -74,7 +76,7 @@ def iterate(problem: MCP, options: SmoothTROptions) -> Steps:
 def _step(
     problem: MCP, point: _Point, mu: float, radius: float, options: SmoothTROptions
 ) -> tuple[Iterate, float] | None:
-    """Steps 2 to 4: the next point, and the ratio of the whole step's actual decrease to its predicted one."""
+    """Do steps 2 to 4. Return the next point, and the full step's ratio of actual to predicted decrease."""
     phi, matrix = point.linearised(mu)
     direction = trust_step(matrix, phi, radius, options.gamma)
     # Decreases are taken relative to θ_μ(x), which itself may overflow.
@@ -101,23 +103,23 @@ def _step(
 def _next_smoothing(
     problem: MCP, previous: _Point, point: _Point, mu: float, beta: float, options: SmoothTROptions
 ) -> tuple[float, float]:
-    """Step 6: the next μ, and β, which is ‖Φ‖ at the last point where rule 6.1 applied."""
+    """Do step 6. Return the next μ, and β, which is ‖Φ‖ at the last point where rule 6.1 applied."""
     exact, smoothed, kappa = point.phi(0.0), point.phi(mu), np.sqrt(problem.size)
     if norm(exact) <= max(options.eta * beta, norm(exact - smoothed) / options.alpha):
-        # 6.1: ‖Φ‖ has fallen, or the smoothing's error is no longer small beside it. The fast local rate rests on this.
+        # 6.1: ‖Φ‖ has fallen, or the smoothing error is no longer much smaller. This rule gives the fast local rate.
         beta = norm(exact)
         consistent = _consistent_smoothing(problem, point, options.nu * beta, options.p)
         return min(mu / 2, options.alpha * beta / (2 * kappa), consistent, beta * beta / 2), beta
-    if point.steepness(mu) <= options.tau * mu:
+    if point.gradient_norm(mu) <= options.tau * mu:
         # 6.2: the point is nearly stationary for θ_μ. Without this, the limit need not be stationary for θ itself.
         return min(mu / 2, (norm(previous.phi(mu)) - norm(smoothed)) / kappa), beta
     return mu, beta
 
 
 def _consistent_smoothing(problem: MCP, point: _Point, distance: float, p: float) -> float:
-    """The bound (2.9): up to this μ, the smoothed Jacobian is within `distance` of a generalized one.
+    """Return the bound (2.9). Up to this μ, the smoothed Jacobian is within `distance` of a generalized one.
 
-    A row with two bounds counts with the nearer, and a row with none is not smoothed at all.
+    A variable with two bounds uses the nearer one. The row of a free variable is not smoothed, so it is left out.
     """
     _, x, f, jacobian = point
     above, below = x - problem.pair_lower, x - problem.pair_upper

@@ -28,20 +28,20 @@ class Stage(NamedTuple):
     run: Run
 
 
-# A descent is: units, a direction with its first radius in those units, a search, and when to give up.
-_NEWTON = Descent(by_terms, Newton(), NONMONOTONE, Patience(idle=1, progress=0.5))
-_TRUST_REGION = Descent(by_terms, TrustRegion(1), NONMONOTONE, Patience(idle=8, most=40))
-_GEOMETRIC = Descent(by_logarithms, TrustRegion(3), GEOMETRIC, Patience(idle=8, most=40))
+# A descent consists of a scaling rule, a direction with its initial scaled radius, a line search and stopping rules.
+_NEWTON = Descent(by_terms, Newton(), NONMONOTONE, Patience(max_idle=1, progress=0.5))
+_TRUST_REGION = Descent(by_terms, TrustRegion(1), NONMONOTONE, Patience(max_idle=8, max_iterations=40))
+_LOGARITHMIC = Descent(by_logarithms, TrustRegion(3), GEOMETRIC, Patience(max_idle=8, max_iterations=40))
 _ROW_SCALED = Descent(by_growth, TrustRegion(1), NONMONOTONE)
-_RELATIVE = Descent(by_levels, TrustRegion(0.1), NONMONOTONE, Patience(idle=40, most=250))
-_CAUTIOUS = Descent(by_terms, TrustRegion(0.1), NONMONOTONE)
-_UNDAMPED = Descent(by_rows, Newton(), ANY_STEP, Patience(idle=40))
-_STEADY = Descent(by_first_rows, TrustRegion(1e3), NONMONOTONE)
-_BOLD = Descent(by_growth, TrustRegion(1e3), NONMONOTONE)
+_RELATIVE = Descent(by_levels, TrustRegion(0.1), NONMONOTONE, Patience(max_idle=40, max_iterations=250))
+_SMALL_RADIUS = Descent(by_terms, TrustRegion(0.1), NONMONOTONE)
+_UNDAMPED = Descent(by_rows, Newton(), ANY_STEP, Patience(max_idle=40))
+_FIXED_SCALING = Descent(by_first_rows, TrustRegion(1e3), NONMONOTONE)
+_LARGE_RADIUS = Descent(by_growth, TrustRegion(1e3), NONMONOTONE)
 
-DOWNHILL = Stage("downhill", partial(downhill, descent=_BOLD))
-# These stages take turns from random points around the start.
-RESTARTS = [Stage("restart", _CAUTIOUS), Stage("restart", replace(_RELATIVE, patience=Patience()))]
+DOWNHILL = Stage("downhill", partial(downhill, descent=_LARGE_RADIUS))
+# These stages alternate, and begin at random points around the start.
+RESTARTS = [Stage("restart", _SMALL_RADIUS), Stage("restart", replace(_RELATIVE, patience=Patience()))]
 
 
 def stages_for(traits: Traits) -> list[Stage]:
@@ -56,14 +56,14 @@ def stages_for(traits: Traits) -> list[Stage]:
         (Stage("trust region", _NEWTON), is_near_solution),
         (interior, traits.has_many_bounds),
         (trust_region, True),
-        (Stage("logarithmic", partial(in_logarithms, descent=_GEOMETRIC)), traits.has_nonzero_start),
+        (Stage("logarithmic", partial(in_logarithms, descent=_LOGARITHMIC)), traits.has_nonzero_start),
         (interior, True),
         (Stage("pivoting", pivot), True),
         (DOWNHILL, traits.has_objectives),
         (Stage("row scaled", _ROW_SCALED), True),
         (Stage("relative", _RELATIVE), True),
         (Stage("undamped", _UNDAMPED), True),
-        (Stage("proximal", partial(proximal, descent=_STEADY)), True),
+        (Stage("proximal", partial(proximal, descent=_FIXED_SCALING)), True),
     ]
     suitable = [stage for stage, is_suitable in candidates if is_suitable]
     return [stage for place, stage in enumerate(suitable) if stage not in suitable[:place]]

@@ -1,1 +1,1 @@
-"""Methods for variational inequalities. They project on the feasible set or, in `lemke`, pivot along its faces."""
+"""Methods for variational inequalities. They project onto the feasible set, except `lemke`, which pivots."""

@@ -1,8 +1,8 @@
 """Korpelevich's extragradient method with Sun's line search.
 
-    y = Π(x - βF(x)),   x⁺ = Π(x - βF(y)),   β = sα^m for the least m >= 0 with β ‖F(y) - F(x)‖ <= η ‖y - x‖.
+    y = Π(x - βF(x)),   x⁺ = Π(x - βF(y)),   β = sα^m for the smallest m >= 0 with β ‖F(y) - F(x)‖ <= η ‖y - x‖.
 
-It needs values of F alone, and no Lipschitz constant. If F is continuous and pseudomonotone on the set and there is a
+It needs only values of F, and no Lipschitz constant. If F is continuous and pseudomonotone on the set and there is a
 solution, the iterates converge to one, linearly at best.
 
 Source:
@@ -12,7 +12,8 @@ Source:
 
 Departures:
     - β is also reduced where F is undefined at y or at x⁺.
-    - The chapter gives no values for s, α and η.
+    - The start is projected onto the set.
+    - The chapter gives no values for s, α and η, so we chose them.
 """
 
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ import numpy as np
 from nsmodel.core.arrays import Vector, norm
 from nsmodel.core.options import Options, count, number
 from nsmodel.methods import Method, Steps
-from nsmodel.methods.common.inequality import STATIONARY, Inequality, has_projection, over_its_set
+from nsmodel.methods.common.inequality import STATIONARY, Inequality, has_projection, on_inequality
 from nsmodel.methods.common.line_search import backtrack
 
 
@@ -34,7 +35,7 @@ class ExtragradientOptions(Options):
     initial_step: float = number(1.0)  # s
 
 
-@over_its_set
+@on_inequality
 def iterate(problem: Inequality, options: ExtragradientOptions) -> Steps:
     x, value = problem.start()
     yield problem.report(x, value)
@@ -54,10 +55,10 @@ def _search(
 
     def try_step(beta: float) -> tuple[Vector, Vector, float] | None:
         y = problem.project(x - beta * value)
-        ahead = problem.field(y)
-        if not beta * norm(ahead - value) <= options.eta * norm(y - x):
+        value_at_y = problem.field(y)
+        if not beta * norm(value_at_y - value) <= options.eta * norm(y - x):
             return None
-        moved = problem.project(x - beta * ahead)
+        moved = problem.project(x - beta * value_at_y)
         return (moved, new_value, beta) if np.isfinite(new_value := problem.field(moved)).all() else None
 
     return backtrack(try_step, options.alpha, first=options.initial_step)

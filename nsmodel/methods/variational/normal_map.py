@@ -2,22 +2,25 @@
 
 x = Π(z) solves the variational inequality if H(z) = F(Π(z)) + z - Π(z) is zero. Each step solves one linear system,
 (D P + I - P) s = -H(z), where P projects onto the face on which Π(z) lies. D is F'(Π(z)), or Broyden's approximation
-of it from one starting matrix; then the system's QR factors are updated in O(n²) for D and for each constraint that
-joins or leaves the face. F is evaluated on the polyhedron only, whose constraints may be dependent.
+of it. In Broyden's form the system's QR factors are updated in O(n²) operations, once for D and once for each
+constraint that joins or leaves the face. F is evaluated only on the polyhedron, whose constraints may be dependent.
 
 The method is local. If F is continuously differentiable and every such matrix at the solution is nonsingular, it
-converges superlinearly from near it; Newton's form does so quadratically if F' is Lipschitz, which Broyden's assumes.
+converges superlinearly from a nearby start. If F' is Lipschitz, Newton's form converges quadratically. Broyden's form
+needs that assumption for its superlinear rate.
 
 Source:
     D. Sun, Algorithms and Convergence Analysis for Nonsmooth Optimization and Nonsmooth Equations, Ph.D. dissertation,
     Institute of Applied Mathematics, Chinese Academy of Sciences, Beijing, 1994, chapter 5, sections 3 to 5.
 
 Departures:
-    - Whole steps may cycle from afar. Unless `line_search` is off, several without progress send the run back to its
-      best point for a damped step. Any step is halved until F is defined.
-    - The chapter leaves the first z open. We take x or x - F(x), whichever has the smaller ‖H‖.
-    - The chapter updates the factors for one constraint at a time. We find the change of P from its action on a few
-      random vectors, which serves for dependent constraints too.
+    - Full steps may cycle from a distant start. After several steps without progress, or at a singular matrix, the run
+      returns to its best point and takes a damped step. `line_search=False` turns this off.
+    - Every step is halved until F is defined.
+    - The chapter leaves the first z open. We project the start to get x, and take x or x - F(x), whichever has the
+      smaller ‖H‖.
+    - The chapter updates the factors for one constraint at a time. We find the change of P by applying it to a few
+      seeded random vectors, which also works for dependent constraints.
 """
 
 from dataclasses import dataclass
@@ -31,14 +34,15 @@ from nsmodel.linalg.entrywise import dense
 from nsmodel.linalg.qp.face import Face
 from nsmodel.linalg.qr import UpdatedQR
 from nsmodel.methods import Method, Steps
-from nsmodel.methods.common.inequality import Inequality, Stalled, is_polyhedral, over_its_set
+from nsmodel.methods.common.inequality import Inequality, Stalled, is_polyhedral, on_inequality
 from nsmodel.methods.common.line_search import backtrack, satisfies_armijo
 
-SIGMA = 1e-4  # the share of ‖H‖ that a whole step must remove, as usual in Armijo's rule
-SHORTEST_DAMPED = 1e-3  # if no longer step leads down, the point is at a kink, and a long step is the way off it
-PATIENCE = {"exact": 3, "broyden": 30}  # Broyden's steps often go uphill for a while as D is learnt
-SPARE_PROBES = 2  # beyond the rank, so that the random vectors' images are well apart
-NO_CHANGE = 1e-12  # a singular value below this is rounding, as projectors have entries of at most one
+SIGMA = 1e-4  # A full step must remove this fraction of ‖H‖. It is the usual constant of Armijo's condition.
+# If no longer step lowers ‖H‖, the point is at a kink. Shorter steps would jam there, whereas a long step leaves it.
+MIN_DAMPED_STEP = 1e-3
+PATIENCE = {"exact": 3, "broyden": 30}  # Broyden's steps often increase ‖H‖ for a while, until D is accurate.
+EXTRA_PROBES = 2  # With this many more random vectors than the rank, their images span the range robustly.
+RANK_TOLERANCE = 1e-12  # The entries of a projector are at most one, so a smaller singular value is a rounding error.
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class NormalMapOptions(Options):
 
 
 class _Point(NamedTuple):
-    """z, its projection x, F(x), and the face on which x lies."""
+    """A point z with its projection x, F(x), and the face on which x lies."""
 
     z: Vector
     x: Vector
@@ -68,7 +72,7 @@ class _Point(NamedTuple):
 
 
 class BroydenSystem:
-    """The QR factors of D P + I - P, kept up as in section 5."""
+    """The QR factors of D P + I - P, updated as in section 5."""
 
     def __init__(self, matrix: Matrix, face: Face) -> None:
         self.matrix, self.face = np.array(matrix), face
@@ -76,22 +80,22 @@ class BroydenSystem:
         self.factors = UpdatedQR(identity + np.array([face.along(row) for row in matrix - identity]))
 
     def update(self, move: Vector, change: Vector, face: Face) -> None:
-        """Take in F's `change` over a `move` of x, which ended on `face`."""
+        """Update D and the factors after a `move` of x that changed F by `change` and ended on `face`."""
         if move.any():
-            miss = (change - self.matrix @ move) / (move @ move)
-            self.matrix += np.outer(miss, move)
-            self.factors.update(miss, self.face.along(move))
+            correction = (change - self.matrix @ move) / (move @ move)
+            self.matrix += np.outer(correction, move)
+            self.factors.update(correction, self.face.along(move))
         if rank := face.differences(self.face):
-            # The projectors' difference has at most this rank, so its images of a few more vectors span its range.
-            probes = np.random.default_rng(0).normal(size=(min(rank + SPARE_PROBES, move.size), move.size))
+            # The change of P has at most this rank, so the images of slightly more random vectors span its range.
+            probes = np.random.default_rng(0).normal(size=(min(rank + EXTRA_PROBES, move.size), move.size))
             images = np.column_stack([face.along(probe) - self.face.along(probe) for probe in probes])
             vectors, sizes, _ = np.linalg.svd(images, full_matrices=False)
-            for vector in vectors.T[sizes > NO_CHANGE]:
+            for vector in vectors.T[sizes > RANK_TOLERANCE]:
                 self.factors.update(self.matrix @ vector - vector, face.along(vector) - self.face.along(vector))
         self.face = face
 
 
-@over_its_set
+@on_inequality
 def iterate(problem: Inequality, options: NormalMapOptions) -> Steps:
     x, value = problem.start()
     yield problem.report(x, value)
@@ -124,9 +128,9 @@ def iterate(problem: Inequality, options: NormalMapOptions) -> Steps:
 
 
 def _search(problem: Inequality, point: _Point, step: Vector, must_lower: bool) -> tuple[_Point, float]:
-    """Return the longest of the halved steps at which F is defined, and its length.
+    """Halve the step until F is defined, and return the new point and the step length.
 
-    With `must_lower`, a shorter step is preferred if it is the first to lower ‖H‖. At a kink of H there may be none.
+    With `must_lower`, halve it further until ‖H‖ falls. If that fails, as it may at a kink of H, keep the longer step.
     """
     size = norm(point.residual)
 
@@ -145,11 +149,11 @@ def _search(problem: Inequality, point: _Point, step: Vector, must_lower: bool) 
         raise Stalled("F is undefined however short the step")
     if not must_lower or lowers(*longest):
         return longest
-    return backtrack(try_lower, first=longest[1] / 2, min_step=SHORTEST_DAMPED) or longest
+    return backtrack(try_lower, first=longest[1] / 2, min_step=MIN_DAMPED_STEP) or longest
 
 
 def _newton_step(problem: Inequality, point: _Point) -> Vector:
-    """Solve (D P + I - P) s = -H. Its part along the face gives P s, and the rest then gives (I - P) s."""
+    """Solve (D P + I - P) s = -H. The component within the face gives P s, and the rest then gives (I - P) s."""
     jacobian = problem.jacobian(point.x)
     along = point.face.solve(jacobian, -point.residual)
     return along - (point.residual + jacobian.dot(along))

@@ -1,1 +1,1 @@
-"""What the default schedule runs besides the trust-region step."""
+"""The stages of the default strategy, other than the plain trust-region descents."""

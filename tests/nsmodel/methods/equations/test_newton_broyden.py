@@ -36,7 +36,7 @@ def test_newton_converges_quadratically_to_a_degenerate_solution(line_search):
     assert [record.step for record in result.history[-3:]] == [1, 1, 1]
 
 
-def test_the_line_search_widens_newtons_reach():
+def test_the_line_search_enlarges_newtons_region_of_convergence():
     problem = Equations(np.arctan, lambda x: np.diag(1 / (1 + x**2)), x0=[3])
     assert not nsmodel.solve(problem, "newton").success
     assert (np.diff(residuals(nsmodel.solve(problem, "newton", line_search=True))) < 0).all()
@@ -83,6 +83,12 @@ def test_updated_factors_are_those_of_the_next_matrix(problem, monkeypatch):
     monkeypatch.setattr(broyden.SecantModel, "move", checked)
     assert nsmodel.solve(problem, "broyden").success
     assert sum(switches) > 0
+
+
+def test_broyden_falls_back_to_differences_at_an_infinite_derivative():
+    problem = nsmodel.MCP(lambda x: np.sqrt(x) - 2, lambda x: np.diag(0.5 / np.sqrt(x)), x0=[0])
+    default, differences = (nsmodel.solve(problem, "broyden", initial=kind) for kind in ("jacobian", "differences"))
+    assert default.success and default.history == differences.history
 
 
 def test_broyden_when_most_rows_change_piece_at_once():

@@ -1,4 +1,4 @@
-"""What the methods for nonsmooth systems have in common: the problems they take, and how they stop."""
+"""Tests that apply to all the methods for nonsmooth systems: which problems they solve, and how they stop."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +15,7 @@ each_method = pytest.mark.parametrize("method", METHODS)
 
 
 def sides(x):
-    """Solved by (1, 2, 0), where both sides of the last row vanish."""
+    """Return f and g of a GCP with the solution (1, 2, 0), at which both sides of the last row vanish."""
     a, b, c = x
     return [a**3 + a + 0.1 * b - 2.2, b + 1, 2 * c + 0.1 * (a - 1)], [a + 2, b**2 + c - 4, c + c**3 + 0.1 * (b - 2)]
 
@@ -87,7 +87,7 @@ def test_every_kind_of_bound_from_near_a_degenerate_solution(method, seed, size)
 
 
 @each_method
-def test_an_equations_bounds_keep_out_the_other_root(method):
+def test_an_equations_bounds_exclude_the_other_root(method):
     problem = nsmodel.MCP(lambda x: np.sin(x) - 0.5, None, 0, 1.5, [1.45], equations=True)
     assert nsmodel.solve(problem, method).x == pytest.approx([np.pi / 6], abs=1e-5)
     assert not nsmodel.solve(nsmodel.MCP(lambda x: x + 1, x0=[1], equations=True), method).success
@@ -106,7 +106,7 @@ def test_an_infinite_slope_at_the_start(method):
 
 
 @each_method
-def test_a_singular_point_is_reported_and_no_other_method_steps_in(method):
+def test_a_singular_point_is_reported_and_no_other_method_is_tried(method):
     result = nsmodel.solve(Equations(lambda x: x**2 - 1, lambda x: np.diag(2 * x), x0=[0]), method)
     assert (result.status, result.iterations) == ("stalled", 0)
     assert ("stationary" if method == "smoothing_tr" else "singular") in result.message

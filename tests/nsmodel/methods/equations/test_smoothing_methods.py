@@ -13,7 +13,7 @@ from support.solving import central_differences, kojima_shindo, planted_mcp
 
 
 def kinked_box_problem():
-    """Every kind of bound, with a kink in each row."""
+    """Return a problem with every kind of bound and a kink in each row, and its smoothing."""
     matrix = np.random.default_rng(0).normal(size=(5, 5))
     inner = Equations(
         lambda x: matrix @ x + np.abs(x), x0=np.zeros(5), smoothed=lambda x, e: matrix @ x + np.hypot(x, e)
@@ -77,15 +77,15 @@ def test_smoothing_tr_steps_where_the_jacobian_is_singular():
 
 @pytest.mark.parametrize("method", ["sam", "msam"])
 def test_every_step_uses_a_normal_decomposition(method, monkeypatch):
-    problem, linearized, shares = planted_mcp(0, 15)[0], SmoothedMap.linearized, []
+    problem, linearized, fractions = planted_mcp(0, 15)[0], SmoothedMap.linearized, []
 
-    def watched(smooth, x, f):
-        shares.append(smooth.error(x) / np.linalg.norm(NaturalMap(problem).value(x, f)))
+    def recording(smooth, x, f):
+        fractions.append(smooth.error(x) / np.linalg.norm(NaturalMap(problem).value(x, f)))
         return linearized(smooth, x, f)
 
-    monkeypatch.setattr(SmoothedMap, "linearized", watched)
+    monkeypatch.setattr(SmoothedMap, "linearized", recording)
     assert nsmodel.solve(problem, method, alpha=0.3).success
-    assert 0.1 < shares[0] <= 0.15 and max(shares) < 0.3
+    assert 0.1 < fractions[0] <= 0.15 and max(fractions) < 0.3
 
 
 def test_msam_takes_the_full_steps_that_sam_refuses():
@@ -118,8 +118,8 @@ def test_convolution_matches_the_integrals_for_abs():
     assert value - 2 <= smoothing.error(x, 2.0)[0] <= 2.0
 
 
-def conjugate_gradients():
-    """The gradients of two conjugate functions, each value from a quadratic program: Lipschitz, with no formula."""
+def gradients_of_conjugates():
+    """Return a Lipschitz system with no formula: its terms are gradients of conjugate functions, found by QPs."""
     factors = np.eye(4) + np.random.default_rng(3).normal(size=(2, 4, 4)) / 4
 
     def argmax(factor, x):
@@ -135,16 +135,16 @@ def conjugate_gradients():
 @pytest.mark.parametrize("method", ["sam", "msam"])
 @pytest.mark.parametrize(("smoothing", "stage"), [("auto", "gaussian"), ("cauchy", "cauchy")])
 def test_a_black_box_is_solved_from_its_values_alone(method, smoothing, stage):
-    problem, solution = conjugate_gradients()
+    problem, solution = gradients_of_conjugates()
     result = nsmodel.solve(problem, method, smoothing=smoothing, samples=24)
     assert (result.success, result.stage, result.x) == (True, stage, pytest.approx(solution, abs=1e-5))
-    # The verdict may take differences of F. The method itself takes none.
+    # The convergence test may take differences of F, so the method is run alone to show that it needs no Jacobian.
     problem.jacobian, own = None, methods.find(method)
     *_, last = islice(own.iterate(problem, own.options.parse({"smoothing": smoothing, "samples": 24})), 3)
     assert last.stage == stage
 
 
-def test_the_seed_decides_the_sample():
+def test_the_seed_determines_the_sample():
     problem = Equations(lambda x: 2 * x + np.abs(x) + x**3 - 1, x0=[0, 3])
     first, again, other = (nsmodel.solve(problem, "sam", seed=seed).history for seed in (1, 1, 2))
     assert first == again != other

@@ -20,12 +20,12 @@ def ratios(result):
 
 @pytest.mark.parametrize("number", PROGRAMS)
 def test_hock_and_schittkowskis_programs(number):
-    *parts, least = PROGRAMS[number]
+    *parts, minimum = PROGRAMS[number]
     problem = nsmodel.translate(program(*parts))
     for name, options in METHODS:
         result = nsmodel.solve(problem, name, **options)
         assert result.success, (name, options, result.message)
-        assert problem.objective(result.x[: problem.primal_size]) == pytest.approx(least, rel=1e-6, abs=1e-5)
+        assert problem.objective(result.x[: problem.primal_size]) == pytest.approx(minimum, rel=1e-6, abs=1e-5)
 
 
 @every_method
@@ -56,8 +56,8 @@ def test_sqp_is_superlinear_without_strict_complementarity_or_second_derivatives
     assert [record.step for record in result.history[-3:]] == [1, 1, 1]
 
 
-def test_sqp_takes_whole_steps_along_a_curved_constraint():
-    # Powell's example of the Maratos effect: a whole step raises both the objective and the violation.
+def test_sqp_takes_full_steps_along_a_curved_constraint():
+    # Powell's example of the Maratos effect: a full step raises both the objective and the violation.
     m = program([math.cos(0.1), math.sin(0.1)], None, lambda x, y: [10 * (x**2 + y**2 - 1) - x, x**2 + y**2 == 1])
     problem = nsmodel.translate(m)
     problem.x0[-1] = 9.5
@@ -75,7 +75,7 @@ def test_newton_steps_minimise_an_augmented_lagrangian_superlinearly():
 
 @every_method
 @pytest.mark.parametrize(
-    ("start", "bounds", "parts", "least"),
+    ("start", "bounds", "parts", "minimum"),
     [
         ([0], [(-1, 1)], lambda x: [-(x**2)], -1),
         ([0], [(-2, 2)], lambda x: [-(x**4)], -16),
@@ -86,10 +86,10 @@ def test_newton_steps_minimise_an_augmented_lagrangian_superlinearly():
         ([0, 0], None, lambda x, y: [x**2 + 2 * y**2, x**2 + y**2 == 1], 1),
     ],
 )
-def test_the_search_goes_on_past_a_maximum_or_a_flat_constraint(name, options, start, bounds, parts, least):
+def test_the_run_continues_past_a_maximum_or_a_flat_constraint(name, options, start, bounds, parts, minimum):
     m = program(start, bounds, parts)
     solved(m, f"nsmodel.{name}", options=options | {"max_iterations": 50})
-    assert pyo.value(m.cost) == pytest.approx(least, abs=1e-5)
+    assert pyo.value(m.cost) == pytest.approx(minimum, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["sqp", "auglag", "smoothtr", "projection", "normal_map", "safeguarded"])
@@ -121,7 +121,7 @@ def test_random_linear_programs_with_dependent_rows(name, options, seed):
 
 
 def exchange_economy(seed, goods, transfer):
-    """Two households, and every market's equation, of which Walras' law makes one redundant."""
+    """Return a two-household economy with all its market equations, one of which is redundant by Walras' law."""
     random = np.random.default_rng(seed)
     shares, owned = random.dirichlet(np.full(goods, 3), 2).tolist(), random.uniform(1, 3, (2, goods)).tolist()
     m = pyo.ConcreteModel()

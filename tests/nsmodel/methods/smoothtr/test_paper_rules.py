@@ -1,4 +1,4 @@
-"""Each rule of Wang, Ma and Li's Algorithm 3.1, by what it guarantees."""
+"""Each rule of Wang, Ma and Li's Algorithm 3.1 is tested through the property that it guarantees."""
 
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -20,10 +20,10 @@ class Visit(NamedTuple):
 
 @pytest.fixture
 def visits(monkeypatch):
-    """Runs the method, and gives the point, μ and radius of each step."""
+    """Return a function that runs the method and lists the point, μ and radius of each step."""
     seen, step = [], paper._step
 
-    def watched(problem, point, mu, radius, options):
+    def recording(problem, point, mu, radius, options):
         seen.append(Visit(point.x, mu, radius))
         return step(problem, point, mu, radius, options)
 
@@ -31,12 +31,12 @@ def visits(monkeypatch):
         nsmodel.solve(problem, strategy="paper", **options)
         return seen
 
-    monkeypatch.setattr(paper, "_step", watched)
+    monkeypatch.setattr(paper, "_step", recording)
     return run
 
 
 def fischer(problem, x, mu=0.0, p=2):
-    """Φ_μ and its Jacobian, as the paper writes them."""
+    """Return Φ_μ and its Jacobian, as the paper writes them."""
     f = problem.function(x)
     length = (np.abs(x) ** p + np.abs(f) ** p + mu**p) ** (1 / p)
     by_x, by_f = (np.sign(side) * (np.abs(side) / length) ** (p - 1) - 1 for side in (x, f))
@@ -49,7 +49,7 @@ def size(problem, x, mu=0.0, p=2):
 
 @pytest.mark.parametrize("p", [1.5, 2, 5])
 def test_bound_2_9_keeps_the_smoothed_jacobian_near_a_generalized_one(visits, p):
-    # This is (3.8). The other limits on μ in (3.4) know nothing of ν, so a small ν shows whether the bound is there.
+    # This is (3.8). The other limits on μ in (3.4) do not depend on ν, so a small ν shows whether the bound is used.
     problem, nu = kojima_shindo(1), 1e-6
     path, beta, checked = visits(problem, p=p, nu=nu, tol=1e-3), size(problem, problem.x0, p=p), 0
     for x, mu, _ in path[1:]:
@@ -60,7 +60,7 @@ def test_bound_2_9_keeps_the_smoothed_jacobian_near_a_generalized_one(visits, p)
 
 
 def test_step_6_2_makes_the_limit_stationary_for_the_unsmoothed_merit():
-    # There is no solution, and ‖Φ‖ starts too near its least value for rule 6.1 ever to apply.
+    # There is no solution, and ‖Φ‖ starts too near its minimum for rule 6.1 ever to apply.
     problem = nsmodel.MCP(lambda x: -1 - (x - 1) ** 2, lambda x: np.diag(2 - 2 * x), x0=[1.2])
     *_, last = islice(paper.iterate(problem, SmoothTROptions(alpha=0.5)), 60)
     phi, jacobian = fischer(problem, last.x)
@@ -77,7 +77,7 @@ def test_each_step_lowers_the_smoothed_merit_within_the_radius(visits, start):
 
 
 @pytest.mark.parametrize("start", [0, 10, -100])
-def test_the_smoothing_stays_small_beside_the_residual_and_falls_by_halves_or_more(visits, start):
+def test_the_smoothing_stays_much_smaller_than_the_residual_and_at_least_halves(visits, start):
     problem = kojima_shindo(start)
     path = visits(problem)
     for x, mu, _ in path:
@@ -88,7 +88,7 @@ def test_the_smoothing_stays_small_beside_the_residual_and_falls_by_halves_or_mo
 
 
 @pytest.mark.parametrize(("ratio", "expected"), [(np.nan, 0.25), (0, 0.25), (0.5, 1), (0.75, 1)])
-def test_the_radius_is_back_at_its_least_after_a_good_step(ratio, expected):
+def test_the_radius_is_back_at_its_minimum_after_a_good_step(ratio, expected):
     assert SmoothTROptions().next_radius(0.5, ratio) == expected
 
 

@@ -63,6 +63,18 @@ def test_a_later_stage_escapes_a_local_minimum_and_is_named():
     assert result.stage in result.message
 
 
+def test_a_step_that_the_bounds_bend_uphill_gets_a_smaller_radius_and_not_a_tiny_length():
+    linear, square, root = np.array([[2, 2], [3, 0]]), np.array([[-2, -1], [0, -3]]), np.array([5, 3])
+    problem = nsmodel.MCP(
+        lambda x: linear @ (x - root) + square @ (x**2 - root**2),
+        lambda x: linear + 2 * square * x,
+        x0=[0, 3],
+        equations=True,
+    )
+    result = nsmodel.solve(problem)
+    assert result.success and min(record.step for record in result.history[1:]) > 1e-4
+
+
 def test_infinite_slope_at_the_start():
     problem = nsmodel.MCP(lambda x: np.sqrt(x) - 2, lambda x: np.diag(0.5 / np.sqrt(x)), x0=[0])
     assert nsmodel.solve(problem).x == pytest.approx([4], abs=1e-5)
@@ -132,7 +144,7 @@ def test_a_part_is_the_same_function_on_fewer_variables():
     m.first, m.second = build("cge", tax=1), build("cge", tax=2)
     problem = nsmodel.translate(m)
     x = problem.x0 * np.random.default_rng(0).uniform(0.5, 2, problem.size)
-    # One row of the other economy too: what it reads there becomes data.
+    # The part includes one row of the other economy, whose remaining variables become constants.
     own = np.flatnonzero([name.startswith("second") or name == "first.income" for name in problem.names])
     for whole in (problem, nsmodel.MCP(problem.function, problem.jacobian, x0=x)):
         part = whole.part(own, x)
@@ -142,7 +154,7 @@ def test_a_part_is_the_same_function_on_fewer_variables():
         )
 
 
-def test_many_bounds_go_by_the_interior_path_unless_the_start_is_near():
+def test_many_bounds_select_the_interior_stage_unless_the_start_is_near():
     m = build("membrane", side=40)
     cold = solved(m).result
     assert cold.iterations < 20
@@ -161,6 +173,6 @@ def test_far_bound_is_as_good_as_none(regions, far):
 
 
 @pytest.mark.parametrize("start", [0.5, 1, 2, 3, 5, 8])
-def test_levels_are_sharper_than_the_tolerance(start):
+def test_the_solution_is_more_accurate_than_the_tolerance(start):
     problem = nsmodel.MCP(lambda x: x**3 - 2, lambda x: 3 * x**2, x0=[start])
     assert nsmodel.solve(problem).x == pytest.approx([2 ** (1 / 3)], abs=1e-9)

@@ -1,4 +1,4 @@
-"""Each stage solves a problem on which those before it fail."""
+"""Each stage is tested on a problem that the earlier stages cannot solve."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +11,7 @@ from support.solving import solved
 
 
 def economy(seed, spread, bounds=(0, None)):
-    """Three goods made from two factors by Cobb-Douglas sectors, in equations, and its one equilibrium's outputs."""
+    """Return the equations of a Cobb-Douglas economy with three goods and two factors, and its equilibrium outputs."""
     random, goods, factors = np.random.default_rng(seed), range(3), range(2)
     hired = random.uniform(10, 100, (2, 3))
     outputs, shares = hired.sum(axis=0), hired / hired.sum(axis=0)
@@ -73,10 +73,10 @@ def test_the_signed_terms_add_up_to_the_rows_and_their_slopes():
 
 
 def test_pivoting_finds_the_equilibrium_of_a_game():
-    """Lemke and Howson's form, which is not monotone: x >= 0 against A y - 1 >= 0, and y against B x - 1."""
+    """Lemke and Howson's form is not monotone: x is complementary to A y - 1, and y to B x - 1."""
     games, none = np.random.default_rng(0).integers(1, 50, (4, 2, 12, 12)), np.zeros((12, 12))
     results = [nsmodel.solve(nsmodel.LCP(np.block([[none, a], [b, none]]), -np.ones(24))) for a, b in games]
-    # An earlier stage may come upon an equilibrium by chance.
+    # An earlier stage may find an equilibrium by chance.
     assert all(result.success for result in results) and any(result.stage == "pivoting" for result in results)
 
 
@@ -86,7 +86,7 @@ def test_long_paths_of_a_large_game_are_dropped_for_shorter_ones():
     assert sum(nsmodel.solve(problem, "lemke", max_pivots=8000, paths=3).success for problem in problems) >= 7
 
 
-def test_an_economy_whose_shock_upsets_most_rows_still_gets_the_whole_first_stage():
+def test_an_economy_whose_shock_unbalances_most_rows_still_gets_the_whole_first_stage():
     random, goods, homes = np.random.default_rng(0), range(10), range(40)
     owned, tastes = random.uniform(1, 10, (40, 10)), random.uniform(1, 10, (40, 10)) * np.geomspace(1, 100, 10)
     m = pyo.ConcreteModel()
@@ -122,7 +122,7 @@ def quadratic_system(seed, shrunk=1):
     )
 
 
-def test_the_users_units_serve_where_the_start_is_too_small_to_give_any():
+def test_the_users_units_are_used_where_the_start_is_too_small_to_scale_by():
     result = nsmodel.solve(quadratic_system(138, shrunk=1000))
     assert result.success and result.stage == "row scaled"
 
@@ -151,6 +151,6 @@ def test_a_restart_leaves_a_plateau_and_is_counted():
     assert result.evaluations > result.iterations > result.restarts > 0 < result.factorisations
 
 
-def test_the_way_down_from_a_maximum_may_end_on_the_minimum():
+def test_the_descent_from_a_maximum_may_end_at_the_minimum():
     hump = nsmodel.NLP(lambda x: -(x[0] ** 4), lambda x: -4 * x**3, lambda x: [[-12 * x[0] ** 2]], -2e8, 2e8, [0])
     assert abs(nsmodel.solve(hump).x) == [2e8]

@@ -25,7 +25,7 @@ def points(problem, name, count, **options):
 
 
 def planted_vi(seed, size=8, spread=3.0, as_matrix=np.array):
-    """A strongly monotone VI with dependent rows, some of them active with a zero multiplier, and its one solution."""
+    """Return a strongly monotone VI and its solution. Its constraints are dependent, and some are weakly active."""
     random = np.random.default_rng(seed)
     pattern = random.random((4, size, size)) < 3 / size
     factor, skew, rows, equations = random.normal(size=(4, size, size)) * pattern
@@ -123,7 +123,7 @@ def test_a_ball_given_by_its_projection(name, options):
 
 @pytest.mark.parametrize(("name", "options"), NEWTON)
 @pytest.mark.parametrize("seed", range(3))
-def test_convergence_is_superlinear_with_whole_steps(name, options, seed):
+def test_convergence_is_superlinear_with_full_steps(name, options, seed):
     problem, _ = planted_vi(seed, 16, spread=0.3)
     result = nsmodel.solve(problem, name, tol=1e-12, **options)
     residuals = np.array([record.residual for record in result.history])
@@ -189,7 +189,7 @@ def test_damped_newton_searches_along_the_step_on_a_polyhedron():
     assert (np.diff([record.residual for record in result.history]) < 0).all()
 
 
-def test_damped_newton_turns_round_a_step_that_leads_up():
+def test_damped_newton_reverses_an_ascent_direction():
     # The Jacobian given at the kink has the wrong sign.
     problem = nsmodel.MCP(
         lambda x: np.where(x < 0, 1 - x, 1 - x / 2), lambda x: np.where(x == 0, 1, -0.5), None, x0=[0]
@@ -224,7 +224,7 @@ def test_an_empty_set_is_reported(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_no_solution_is_no_success(name):
+def test_a_problem_without_a_solution_is_not_solved(name):
     for problem in (nsmodel.MCP(lambda x: -1 - x, x0=[1]), nsmodel.VI(lambda x: -1 - x**2, A_ub=[1, -1], b_ub=0)):
         assert not nsmodel.solve(problem, name, max_iterations=200).success
 
