@@ -86,6 +86,78 @@ def test_every_width_of_label_offsets(path, count):
     assert {row[:3]: row[3] for row in polars_gdx.read_gdx(path, symbol="p").rows()} == records
 
 
+@pytest.mark.parametrize("dimension", [1, 2, 20])
+@pytest.mark.parametrize("code", [253, 254, 255, 256])
+def test_label_gaps_around_the_end_marker(path, dimension, code):
+    """A gap in the last label is stored as the byte dimension + gap, unless that reaches the end marker, 255."""
+    labels, gap = [f"n{number}" for number in range(300)], code - dimension
+    outer = (labels[0],) * (dimension - 1)
+    records = {(*outer, labels[0]): 3.0, (*outer, labels[gap]): 4.0}
+    write_gdx(path, Symbols([Symbol("p", "parameter", ["*"] * dimension, records)], labels))
+    assert (struct.pack("<dB", 3.0, min(code, 254)) in path.read_bytes()) == (code < 255)
+    assert read_gdx(path)["p"].records == records
+    assert {row[:-1]: row[-1] for row in polars_gdx.read_gdx(path, symbol="p").rows()} == records
+
+
+def test_polars_gdx_reads_coded_values_and_acronyms(path):
+    """GAMS represents acronym number n by n times 1e301."""
+    numbers = [INF, -INF, 0.0, 1.0, -1.0, 0.5, 2.0]
+    write_gdx(path, {"p": dict(enumerate([*numbers, "rail", "road"]))})
+    assert [value for _, value in polars_gdx.read_gdx(path, symbol="p").rows()] == [*numbers, 1e301, 2e301]
+
+
+def test_many_acronyms_read_back(path):
+    """For some n, such as 53, n * 1e301 / 1e301 is slightly less than n."""
+    records = {(str(number),): f"mode{number}" for number in range(120)}
+    write_gdx(path, {"p": records})
+    assert read_gdx(path)["p"].records == records
+
+
+@pytest.mark.parametrize(
+    ("kind", "subtype", "type_number", "user_info"),
+    [
+        ("set", "singleton", 0, 1),
+        ("variable", "binary", 2, 1),
+        ("variable", "positive", 2, 3),
+        ("variable", "", 2, 5),
+        ("variable", "semiint", 2, 9),
+        ("equation", "", 3, 53),
+        ("equation", "=g=", 3, 54),
+        ("equation", "=l=", 3, 55),
+        ("equation", "=b=", 3, 59),
+    ],
+)
+def test_subtypes_have_the_numbers_that_gams_gives_them(kind, subtype, type_number, user_info):
+    """The numbers are those of GAMS's header gclgms.h. A variable is free by default, and an equation is =e=."""
+    content = gdx.encode(Symbols([Symbol("thing", kind, ["*"], {}, subtype=subtype)]))
+    _, dimension, *numbers = struct.unpack_from("<qiBi", content.partition(b"\5thing")[2])
+    assert (dimension, *numbers) == (1, type_number, user_info)
+
+
+def test_labels_and_texts_of_the_greatest_length(path):
+    label = "ü" * 31 + "x"
+    write_gdx(path, Symbol("p", "parameter", ["*"], {label + "  ": 1.0}, "t" * 300))
+    assert polars_gdx.read_gdx(path, symbol="p").rows() == [(label, 1.0)]
+    assert read_gdx(path)["p"].records == {(label,): 1.0}
+    assert read_gdx(path)["p"].text == "t" * 255
+
+
+@pytest.mark.parametrize(("label", "is_checked"), [("a", True), ("outsider", False)])
+def test_a_domain_is_marked_as_checked_only_if_it_contains_the_records(label, is_checked):
+    """In the symbol table, a symbol's text is followed by a flag for compression and one for a checked domain."""
+    towns = Symbol("towns", "set", ["*"], {("a",): ""})
+    content = gdx.encode(Symbols([towns, Symbol("p", "parameter", ["towns"], {(label,): 1.0}, "price")]))
+    assert content.partition(b"price")[2][:2] == bytes([False, is_checked])
+    assert gdx.decode(content, "data.gdx")["p"].domain == ("towns",)
+
+
+def test_a_large_compressed_variable_reads_back(path):
+    """Each record has five ordinary values, so the size is close to the bound at which the reader stops inflating."""
+    records = {(str(number),): (3.0, 4.0, -5.0, 6.0, 7.0) for number in range(70_000)}
+    write_gdx(path, Symbol("x", "variable", ["*"], records), compress=True)
+    assert read_gdx(path)["x"].records == records
+
+
 def test_special_values(path):
     given = {"eps": EPS, "zero": 0.0, "na": math.nan, "undf": UNDF, "inf": INF, "minf": -INF, "tiny": 5e-324}
     write_gdx(path, Symbol("p", "parameter", ["*"], given))
@@ -95,7 +167,7 @@ def test_special_values(path):
     assert math.isnan(got["na"]) and (got["inf"], got["minf"], got["tiny"]) == (INF, -INF, 5e-324)
 
 
-def version_6(order):
+def version_6(order, last_label=b"caf\xe9", has_wide_offsets=False):
     """Assemble a version 6 file byte by byte: p(a,b) = 2, p(a,café) = 7.25, with the last label in Latin-1."""
 
     def text(word):
@@ -106,19 +178,28 @@ def version_6(order):
 
     head = layout.signature(order) + pack("ii", 6, 0) + text(b"old") + text(b"writer")
     start = len(head) + 80
-    data = text(b"_DATA_") + pack("Bi4i", 2, 2, 1, 1, 2, 3) + bytes([1, 0, 0, 9, 11, 10]) + pack("d", 7.25) + b"\xff"
+    # The range of the second dimension's label numbers decides whether its offsets take one byte or two.
+    lowest, highest, offset = (1, 300, pack("H", 1)) if has_wide_offsets else (2, 3, pack("B", 0))
+    records = bytes([1, 0]) + offset + bytes([9, 11, 10]) + pack("d", 7.25) + b"\xff"
+    data = text(b"_DATA_") + pack("Bi4i", 2, 2, 1, 1, lowest, highest) + records
     line = text(b"p") + pack("qiBiiiB", start, 2, 1, 0, 2, 0, 0) + text(b"prix") + b"\0"
     symbols = text(b"_SYMB_") + pack("i", 1) + line + text(b"_SYMB_")
     texts = text(b"_SETT_") + pack("i", 1) + text(b"") + text(b"_SETT_")
-    labels = text(b"_UEL_") + pack("i", 3) + text(b"a") + text(b"b") + text(b"caf\xe9") + text(b"_UEL_")
+    labels = text(b"_UEL_") + pack("i", 3) + text(b"a") + text(b"b") + text(last_label) + text(b"_UEL_")
     at = start + len(data)
     index = pack("iqqq", layout.INDEX_MARK, at, at + len(symbols + texts), at + len(symbols))
     return head + index.ljust(80, b"\0") + data + symbols + texts + labels
 
 
 @pytest.mark.parametrize("order", "<>")
-def test_version_6_in_latin_1(order):
-    assert gdx.decode(version_6(order), "old.gdx")["p"].records == {("a", "b"): 2.0, ("a", "café"): 7.25}
+@pytest.mark.parametrize("has_wide_offsets", [False, True])
+def test_version_6_in_latin_1(order, has_wide_offsets):
+    content = version_6(order, has_wide_offsets=has_wide_offsets)
+    assert gdx.decode(content, "old.gdx")["p"].records == {("a", "b"): 2.0, ("a", "café"): 7.25}
+
+
+def test_a_label_in_windows_1252():
+    assert gdx.decode(version_6("<", last_label=b"\x80/MWh"), "old.gdx").labels[-1] == "€/MWh"
 
 
 def test_frames(path):
@@ -178,6 +259,8 @@ def test_plain_data_by_name(path):
         ({"p": 1, "P": 2}, "one name in GAMS"),
         ({"two words": 1}, "a name is a letter"),
         ({"s": ["x" * 64]}, "longer than"),
+        ({"s": ["ü" * 32]}, "longer than"),
+        ({"s": [("a",) * 21]}, "more than GAMS's 20 dimensions"),
         ({"s": ["a\nb"]}, "control character"),
         ({"p": {"a": 1, ("a", "b"): 2}}, "1 dimension, unlike"),
         ({"p": {"a": "not a name"}}, "not a number"),

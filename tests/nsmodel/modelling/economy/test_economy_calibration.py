@@ -183,3 +183,27 @@ def test_a_param_that_becomes_invalid_is_refused_at_the_next_solve():
     m.elasticity = -0.5
     with pytest.raises(ModelError, match="In mill: the elasticity"):
         solved(m)
+
+
+def test_a_mutable_quantity_that_goes_from_zero_to_negative_is_refused():
+    m = two_by_two()
+    m.seed = pyo.Param(initialize=0, mutable=True)
+    m.farm.declare(makes={m.food: 100}, uses=ces(1, {m.labour: 75, m.capital: 25, m.cloth: m.seed}))
+    assert not nsmodel.imbalances(m)
+    m.seed = -1
+    with pytest.raises(ModelError, match="the reference value of cloth is -1"):
+        nsmodel.imbalances(m)
+
+
+def test_a_mutable_elasticity_of_zero_allows_a_reference_price_of_zero():
+    m = two_by_two(elasticity=0)
+    m.mill.declare(makes={m.cloth: 100}, uses=ces(m.elasticity, {m.labour: 25}, flow(m.capital, 75, price=0)))
+    m.capital.value, m.mill.value = 3, 2
+    assert pyo.value(m.mill.demand(m.capital)) == pytest.approx(2 * 75)
+
+
+def test_an_idle_sector_demands_nothing_from_a_fixed_proportions_nest_of_free_goods():
+    m = two_by_two()
+    m.farm.declare(makes={m.food: 100}, uses=ces(2, {m.labour: 75}, ces(0, {m.capital: 20, m.cloth: 5})))
+    m.farm.value = m.capital.value = m.cloth.value = 0
+    assert pyo.value(m.farm.demand(m.capital)) == 0

@@ -40,6 +40,25 @@ def test_each_separate_economy_gets_a_numeraire():
     assert not nsmodel.imbalances(m)
 
 
+def test_a_tax_at_a_rate_of_zero_does_not_join_two_economies():
+    m = pyo.ConcreteModel()
+    m.north, m.south = two_by_two(), two_by_two()
+    m.tariff = pyo.Param(initialize=0, mutable=True)
+    output = flow(m.north.food, 100, taxes={m.south.household: m.tariff})
+    m.north.farm.declare(makes=output, uses=ces(1, {m.north.labour: 75, m.north.capital: 25}))
+    text = message(m)
+    assert "north.household is held at 200" in text and "south.household is held at 200" in text
+
+
+def test_a_price_fixed_at_zero_is_not_a_numeraire():
+    m = two_by_two()
+    m.air = Commodity()
+    m.air.fix(0)
+    m.farm.declare(makes={m.food: 100}, uses=[{m.air: 1}, ces(1, {m.labour: 75, m.capital: 25})])
+    m.nature = Consumer(owns={m.air: 10}, wants={m.food: 1})
+    assert "the income of household is held at 200" in message(m)
+
+
 def test_a_held_income_that_is_not_received_is_no_solution():
     m = two_by_two()
     m.mill.fix(0.5)
@@ -67,6 +86,14 @@ def test_endowments_that_cancel_leave_no_rounding_in_their_market():
     assert nsmodel.report(m)["bond", "F"] == 0
 
 
+def test_endowments_with_a_negative_sum_are_excess_demand():
+    m = two_by_two()
+    m.bond = Commodity()
+    m.lender = Consumer(owns={m.bond: 1}, wants={m.food: 1})
+    m.debtor = Consumer(owns={m.capital: 5, m.bond: -3}, wants={m.food: 1})
+    assert nsmodel.report(m)["bond", "F"] == 1 - 3
+
+
 def test_a_negative_income_is_named():
     m = two_by_two()
     m.debtor = Consumer(owns={m.capital: -10}, wants={m.food: 1})
@@ -79,6 +106,36 @@ def test_a_commodity_that_a_consumer_cannot_get():
     with pytest.raises(ModelError, match="Nobody supplies cloth, which a consumer needs"):
         solved(m)
     assert "Nobody supplies cloth" in str(nsmodel.diagnose(m))
+
+
+def test_a_negative_endowment_is_a_demand():
+    m = two_by_two()
+    m.bond = Commodity()
+    m.debtor = Consumer(owns={m.capital: 5, m.bond: -3}, wants={m.food: 1})
+    with pytest.raises(ModelError, match="Nobody supplies bond, which a consumer needs"):
+        nsmodel.translate(m)
+
+
+def test_a_market_without_supply_has_a_solution_at_a_price_ceiling():
+    m = two_by_two()
+    m.gold = Commodity(bounds=(0, 5))
+    m.collector = Consumer(owns={m.capital: 5}, wants={m.gold: 1})
+    m.labour.fix(1)
+    with pytest.warns(MarketWarning, match="Nobody supplies gold"):
+        solved(m)
+    assert m.gold.value == pytest.approx(5)
+
+
+@pytest.mark.filterwarnings("error::nsmodel.MarketWarning")
+def test_an_endowment_that_contains_a_variable_may_be_a_demand():
+    m = two_by_two()
+    m.gas, m.burnt = Commodity(), pyo.Var(initialize=1)
+    m.well = Consumer(owns={m.gas: 2}, wants={m.food: 1})
+    m.plant = Consumer(owns={m.capital: 20, m.gas: -m.burnt}, wants={m.food: 1})
+    m.gas_demand = pyo.Constraint(expr=m.burnt * m.gas == 6 * m.labour)
+    m.labour.fix(1)
+    solved(m)
+    assert (m.burnt.value, m.gas.value) == pytest.approx((2, 3), abs=1e-5)
 
 
 def test_markets_without_supply_or_demand_are_reported_and_solved():

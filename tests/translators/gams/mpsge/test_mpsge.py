@@ -2,8 +2,10 @@
 
 import io
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import fsolve
 
 import nsmodel
 from nsmodel import ReadError, models
@@ -78,12 +80,75 @@ def test_a_file_has_the_solution_of_the_same_components(tmp_path, taxed):
         MILL.replace("q:75 a:household t:tax", "q:75 a:household#(k) t:(tax/2)"),
         MILL.replace("q:25", "q:%hours%").replace("q:75", "q:triple(25)"),
         MILL.replace("mill s", "mill$(tax > 0) s") + "$prod:mill$(tax <= 0)\n o:food\n i:labour\n",
+        MILL.replace("q:25", "q:1 q:25"),
+        MILL.replace("t:tax", "t:tax a:household#(nobody) t:9"),
+        "$prod:mill elec:0.5 elev:3\n o:cloth q:100\n i:labour q:25 electric:\n i:capital q:75 t:tax elec:\n",
+        "$prod:mill va:0.5\n o:cloth q:100\n i:labour#(nest) q:25 nest.tl:\n i:capital q:75 t:tax va:\n",
         "$peps:0\n$funlog:.true.\n" + MILL,
     ],
 )
 def test_other_ways_to_write_a_block(tmp_path, taxed, mill):
-    before = "set k /k1, k2/;\n$set hours 25\n$macro triple(x) 3*x"
+    before = "set k /k1, k2/, nest /VA/, nobody(k); nobody(k) = no;\n$set hours 25\n$macro triple(x) 3*x"
     assert run(tmp_path, script(mill, before=before)).levels == [pytest.approx(taxed)]
+
+
+def test_inputs_are_in_fixed_proportions_by_default(tmp_path):
+    reports = "$report:\n v:hours i:labour prod:mill\n v:machines i:capital prod:mill\n"
+    then = SOLVE + "scalar ratio; ratio = machines.l / hours.l;"
+    assert data(tmp_path, script(MILL.replace("s:0.5", ""), reports, then=then))["ratio"] == pytest.approx(75 / 25)
+
+
+def calibrated_nest(elasticity, quantities, reference_prices, prices):
+    """Return the unit cost and the quantities of a CES nest, or of a CET nest if the elasticity is negative."""
+    values = np.multiply(quantities, reference_prices)
+    relative = np.divide(prices, reference_prices)
+    index = (values @ relative ** (1 - elasticity) / values.sum()) ** (1 / (1 - elasticity))
+    return values.sum() * index, np.multiply(quantities, (index / relative) ** elasticity)
+
+
+@pytest.mark.parametrize(
+    ("output_price", "input_price", "demand_price", "endowment_price"),
+    [(1.2, 1, 1, 1), (1, 1.3, 1, 1), (1, 1, 0.7, 1), (1, 1, 1, 9), (0.8, 1.5, 1.2, 9)],
+    ids=["o", "i", "d", "e", "all"],
+)
+def test_reference_prices_agree_with_the_algebra(tmp_path, output_price, input_price, demand_price, endowment_price):
+    mill_block = f"""\
+$prod:mill t:2 s:0.5
+  o:cloth q:80 p:{output_price} a:household t:0.1
+  o:food q:20
+  i:labour q:25
+  i:capital q:75 p:{input_price}
+"""
+    household_block = f"""\
+$demand:household s:2
+  d:food q:120 p:{demand_price}
+  d:cloth q:80
+  e:labour q:100
+  e:capital q:100 p:{endowment_price}
+"""
+
+    def conditions(x):
+        """The wage is 1, and the labour market is left to Walras' law."""
+        farm, mill, food, cloth, rent, income = x
+        farm_cost = 100 * rent**0.25
+        revenue, made = calibrated_nest(-2, [80, 20], [output_price, 1], [0.9 * cloth, food])
+        cost, used = calibrated_nest(0.5, [25, 75], [1, input_price], [1, rent])
+        basket_cost, basket = calibrated_nest(2, [120, 80], [demand_price, 1], [food, cloth])
+        bought = basket * income / basket_cost
+        return [
+            farm_cost - 100 * food,
+            cost - revenue,
+            100 * farm + mill * made[1] - bought[0],
+            mill * made[0] - bought[1],
+            100 - farm * 0.25 * farm_cost / rent - mill * used[1],
+            income - 100 - 100 * rent - 0.1 * cloth * mill * made[0],
+        ]
+
+    expected = fsolve(conditions, [1, 1, 1, 1, 1, 200])
+    assert conditions(expected) == pytest.approx([0] * 6, abs=1e-5)
+    (levels,) = run(tmp_path, script(mill_block, household=household_block, then="labour.fx = 1;\n" + SOLVE)).levels
+    names = ["farm", "mill", "food", "cloth", "capital", "household"]
+    assert [levels[name] for name in names] == pytest.approx(expected, rel=1e-5)
 
 
 def test_sets_nests_and_conditions(tmp_path):
@@ -168,6 +233,40 @@ def test_auxiliary_variables_ration_and_tax(tmp_path):
     ).levels[0]
     solved(m := models.build("unemployment"))
     assert (levels["jobless"], 2 * levels["half"]) == pytest.approx((m.jobless.value, m.consumption_tax.value))
+
+
+@pytest.mark.parametrize(
+    ("constraint", "bounds", "level", "marginal"),
+    [
+        ("u =e= 1\n+ 2", "", 3, 0),
+        ("u =e= 2\n  * 3", "", 6, 0),
+        ("u =g= 0.5", "u.fx = 2;", 2, 2 - 0.5),
+        ("u =l= 0.3", "u.up = 1;", 0.3, 0),
+        ("u =l= 3", "u.lo = -inf; u.up = 1;", 1, 1 - 3),
+        ("-2 =l= u", "", 0, 0 + 2),
+    ],
+)
+def test_the_function_of_a_constraint(tmp_path, constraint, bounds, level, marginal):
+    """The function is the left side less the right, but for =l= with only a lower bound it is the reverse."""
+    then = f"{bounds}\n{SOLVE}scalar level, marginal; level = u.l; marginal = u.m;"
+    found = data(tmp_path, script(more=f"$auxiliary: u\n$constraint:u\n {constraint};\n", then=then))
+    assert (found["level"], found["marginal"]) == pytest.approx((level, marginal), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("setting", "name", "start"),
+    [
+        ("household.fx = 400;", "household", 400),
+        ("household.lo = 300;", "household", 300),
+        ("household.up = 150;", "household", 150),
+        ("household.up = 500;", "household", 200),
+        ("mill.l = 0;", "mill", 0),
+    ],
+)
+def test_starting_levels(tmp_path, setting, name, start):
+    """The household receives 200 at the starting prices."""
+    (levels,) = run(tmp_path, script(then=f"tax = 0; labour.fx = 1; m.iterlim = 0; {setting}\n{SOLVE}")).levels
+    assert levels[name] == pytest.approx(start)
 
 
 def test_leads_run_off_the_end(tmp_path):
