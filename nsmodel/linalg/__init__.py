@@ -1,1 +1,1 @@
-"""Matrices only: operators, orderings, factorisations, matchings and quadratic programs."""
+"""Linear algebra: operators, scaling, orderings, factorisations, matchings, pivoting and quadratic programs."""

@@ -1,4 +1,4 @@
-"""Large sparse matrices, possibly with a border of intermediate values that is never multiplied out."""
+"""Large sparse matrices, optionally with a border of intermediate values that is never eliminated explicitly."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,7 +14,7 @@ from nsmodel.linalg.pairing import Pairing
 
 
 class Pattern:
-    """The places of a CSR matrix's entries, with the whole diagonal added, and what is worked out from them alone.
+    """The sparsity pattern of a CSR matrix, with the whole diagonal added, and the orderings that depend on it alone.
 
     Args:
         matrix: A square matrix. Its rows and columns past `size` are the border.
@@ -28,69 +28,77 @@ class Pattern:
         self.pairing = Pairing(matrix, np.isin(every, () if movable is None else np.flatnonzero(movable)))
         moved = np.flatnonzero(self.pairing.columns != every)
         added = np.r_[every * (self.order + 1), moved * self.order + self.pairing.columns[moved]]
-        keys, places = np.unique(np.r_[self._keys(matrix), added], return_inverse=True)
-        self._layout, self._places = (
+        keys, positions = np.unique(np.r_[self._keys(matrix), added], return_inverse=True)
+        self._layout, self._positions = (
             (matrix.indptr.copy(), matrix.indices.copy()),
-            places[: matrix.nnz].astype(np.int32),
+            positions[: matrix.nnz].astype(np.int32),
         )
-        self.diagonal = places[matrix.nnz : matrix.nnz + size].copy()
-        self.paired_diagonal = places[matrix.nnz : matrix.nnz + self.order].copy()
-        self.paired_diagonal[moved] = places[matrix.nnz + self.order :]
-        self._is_given = np.bincount(self._places, minlength=keys.size) > 0
-        self._strays = self.diagonal[moved][~self._is_given[self.diagonal[moved]]]
+        self.diagonal = positions[matrix.nnz : matrix.nnz + size].copy()
+        self.paired_diagonal = positions[matrix.nnz : matrix.nnz + self.order].copy()
+        self.paired_diagonal[moved] = positions[matrix.nnz + self.order :]
+        self._is_stored = np.bincount(self._positions, minlength=keys.size) > 0
+        self._unused_diagonal = self.diagonal[moved][~self._is_stored[self.diagonal[moved]]]
         self.rows, self.columns = (part.astype(np.int32) for part in np.divmod(keys, self.order))
         self.indptr = np.searchsorted(self.rows, np.arange(self.order + 1)).astype(np.int32)
 
     def _keys(self, matrix: Matrix) -> Indices:
-        """One number for each entry's place, rising from row to row."""
+        """Return row * order + column for each stored entry."""
         return np.repeat(np.arange(self.order) * self.order, np.diff(matrix.indptr)) + matrix.indices
 
     def adopt(self, matrix: Matrix) -> bool:
-        """Whether all the matrix's entries have a place here. If so, `spread` takes its data from now on."""
+        """Return whether this pattern has all the matrix's entries. If so, `spread` then expects that matrix's data."""
         if matrix.shape[0] != self.order:
             return False
         if np.array_equal(matrix.indptr, self._layout[0]) and np.array_equal(matrix.indices, self._layout[1]):
             return True
-        own, wanted = self.rows.astype(np.intp) * self.order + self.columns, self._keys(matrix)
-        places = np.searchsorted(own, wanted)
-        if not np.array_equal(own[places], wanted) or np.isin(self._strays, places).any():
+        existing, wanted = self.rows.astype(np.intp) * self.order + self.columns, self._keys(matrix)
+        positions = np.searchsorted(existing, wanted)
+        if not np.array_equal(existing[positions], wanted) or np.isin(self._unused_diagonal, positions).any():
             return False
-        self._layout, self._places = (matrix.indptr.copy(), matrix.indices.copy()), places.astype(np.int32)
+        self._layout, self._positions = (matrix.indptr.copy(), matrix.indices.copy()), positions.astype(np.int32)
         return True
 
     def joined(self, matrix: Matrix) -> Matrix:
-        """The matrix with a stored zero wherever else the pattern was given an entry."""
+        """Return the matrix with a stored zero added for each other entry of the matrix that made this pattern."""
         if matrix.shape[0] != self.order:
             return matrix
-        new, old = sparse.coo_array(matrix), np.flatnonzero(self._is_given)
-        places = np.r_[new.row, self.rows[old]], np.r_[new.col, self.columns[old]]
-        return sparse.csr_array((np.r_[new.data, np.zeros(old.size)], places), shape=matrix.shape)
+        new, old = sparse.coo_array(matrix), np.flatnonzero(self._is_stored)
+        positions = np.r_[new.row, self.rows[old]], np.r_[new.col, self.columns[old]]
+        return sparse.csr_array((np.r_[new.data, np.zeros(old.size)], positions), shape=matrix.shape)
 
     def spread(self, given: Vector) -> Vector:
-        """The matrix's data in the pattern's places."""
-        return np.bincount(self._places, given, self.rows.size).astype(float, copy=False)
+        """Return the data array of the adopted matrix, rearranged for this pattern and padded with zeros."""
+        return np.bincount(self._positions, given, self.rows.size).astype(float, copy=False)
 
     def factoriser_for(self, data: Vector) -> Factoriser:
-        """A row that the pairing has moved has a stray place on the diagonal, which is left out while it is zero."""
-        return self._lean_factoriser if self._strays.size and not data[self._strays].any() else self.factoriser
+        """Return the factoriser for a matrix with this data.
+
+        If the pairing has moved a row to another column, the row's original diagonal position may have been added only
+        so that `scaled` can add a diagonal. While those positions hold zeros they are left out of the ordering.
+        """
+        return (
+            self._reduced_factoriser
+            if self._unused_diagonal.size and not data[self._unused_diagonal].any()
+            else self.factoriser
+        )
 
     @cached_property
     def factoriser(self) -> Factoriser:
         return Factoriser(self.rows, self.columns, self.order, self.pairing)
 
     @cached_property
-    def _lean_factoriser(self) -> Factoriser:
-        return Factoriser(self.rows, self.columns, self.order, self.pairing, absent=self._strays)
+    def _reduced_factoriser(self) -> Factoriser:
+        return Factoriser(self.rows, self.columns, self.order, self.pairing, absent=self._unused_diagonal)
 
     @cached_property
     def augmented_factoriser(self) -> Factoriser:
-        """For [[D, A], [Aᵀ, -D]] with a diagonal D: unlike AᵀA, it stays sparse when A has a dense row."""
+        """The factoriser for [[D, A], [Aᵀ, -D]] with a diagonal D. Unlike AᵀA, that is sparse if A has a dense row."""
         whole, shifted = np.arange(2 * self.order), self.columns + self.order
         return Factoriser(np.r_[self.rows, shifted, whole], np.r_[shifted, self.rows, whole], 2 * self.order)
 
 
 class SparseOperator:
-    """An `Operator` on a pattern and its data. With a border, it stands for the Schur complement of the border."""
+    """An `Operator` given by a pattern and its data. With a border, it represents the border's Schur complement."""
 
     def __init__(self, pattern: Pattern, data: Vector) -> None:
         self.pattern, self.data = pattern, data
@@ -120,7 +128,12 @@ class SparseOperator:
         return product[: self._size]
 
     def _magnitudes(self, lines: Indices, across: Indices, combine: np.ufunc, sizes: Vector) -> Vector:
-        """Combine `sizes` along each line. A border entry is estimated by what the border's own line holds."""
+        """Reduce the entries' `sizes` with `combine` along each row or column.
+
+        `lines` holds the entries' indices in the direction that is kept, and `across` those in the other direction. An
+        entry in the border stands for several entries of the Schur complement, so it is multiplied by the result for
+        its intermediate value. Three passes follow intermediate values that depend on one another.
+        """
         sizes = np.where((lines == across) & (lines >= self._size), 0.0, sizes) if self._border else sizes
         totals = np.zeros(self.pattern.order)
         for _ in range(3 if self._border else 1):

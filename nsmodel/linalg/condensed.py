@@ -1,7 +1,7 @@
-"""Factors of a matrix that is mostly one diagonal block, as in a market with many routes and few places.
+"""LU factors of a matrix that is mostly one diagonal block, as in a market with many routes and few locations.
 
-The block is eliminated by sparse products, and what is left is small enough for LAPACK. That spares SuperLU's cost for
-each column, which is most of its time on such a matrix, and the search for an ordering.
+The block is eliminated by sparse products, and its Schur complement is small enough for LAPACK. This avoids SuperLU's
+overhead per column, which is most of its time on such a matrix, and the search for an ordering.
 """
 
 from typing import Literal
@@ -11,22 +11,23 @@ from scipy.linalg import lapack
 
 from nsmodel.core.arrays import Indices, Matrix, Vector
 
-FEW_NEIGHBOURS = 8  # eliminating an index fills the square of their number
-MOST_FILL = 16  # entries of the dense remainder for each index eliminated; beyond this, sparse factors are cheaper
+MAX_NEIGHBOURS = 8  # Eliminating an index with k neighbours fills k² entries.
+# Sparse factors are cheaper if the Schur complement has more entries than this for each eliminated index.
+MAX_FILL = 16
 
 
-def diagonal_block(graph: Matrix, left_out: Indices) -> Indices:
-    """Indices that share no entry, if eliminating them leaves little enough; else none.
+def diagonal_block(graph: Matrix, dense_indices: Indices) -> Indices:
+    """Return the indices of a diagonal block with a small enough Schur complement, or none if there is no such block.
 
     Args:
         graph: The pattern of A + Aᵀ without its diagonal.
-        left_out: Nearly dense lines, which the graph lacks.
+        dense_indices: The nearly dense rows and columns, whose entries are not in the graph.
     """
-    is_short = np.diff(graph.indptr) <= FEW_NEIGHBOURS
-    is_short[left_out] = False
-    block = np.flatnonzero(is_short & (graph @ is_short == 0))
-    remainder = is_short.size - block.size
-    return block if 0 < remainder**2 <= MOST_FILL * block.size else block[:0]
+    has_low_degree = np.diff(graph.indptr) <= MAX_NEIGHBOURS
+    has_low_degree[dense_indices] = False
+    block = np.flatnonzero(has_low_degree & (graph @ has_low_degree == 0))
+    remainder = has_low_degree.size - block.size
+    return block if 0 < remainder**2 <= MAX_FILL * block.size else block[:0]
 
 
 class CondensedLU:
@@ -46,7 +47,7 @@ class CondensedLU:
             raise RuntimeError("The matrix is singular.")
 
     def solve(self, vector: Vector, trans: Literal["N", "T"]) -> Vector:
-        """With the matrix, or for "T" with its transpose, as in SuperLU."""
+        """Solve with the matrix if `trans` is "N", or with its transpose if it is "T", as SuperLU does."""
         top, bottom = vector[: self._count], vector[self._count :]
         if trans == "N":
             rest = lapack.dgetrs(self._factors, self._pivots, bottom - self._below @ top)[0]

@@ -1,7 +1,8 @@
 """Directions of negative curvature of a symmetric matrix on a polyhedral cone.
 
-The least Rayleigh quotient on a cone is the least eigenvalue on one of its faces. The faces are searched from the
-largest down, block by independent block; below a face on which the matrix is semidefinite there is nothing to find.
+The minimum of the Rayleigh quotient on a cone is the smallest eigenvalue on one of its faces. The problem is split into
+independent blocks, and the faces of each are searched from the largest down. If the matrix is positive semidefinite on
+a face, the faces of that face need not be searched.
 """
 
 from collections.abc import Iterator
@@ -27,16 +28,18 @@ from nsmodel.linalg.entrywise import (
 from nsmodel.linalg.saddle import SaddleSolve, convex_solver
 from nsmodel.linalg.scaling import Entries, equilibrate
 
-FLAT = 1e-9  # curvature, in units that make the matrix's entries about one
-SPARSE_FLAT = 1e-7  # the same where rows are imposed by a penalty, of 1 / SPARSE_FLAT
-ON_FACE = 1e-7  # a unit direction may cross a face by this much, the accuracy of an eigenvector
-DEPENDENT = 1e-10  # unit rows with a singular value below this are taken to be dependent
-# The faces that a search may visit. A sparse one costs some ten factorisations; a quick search tries the likeliest.
-MOST_FACES, MOST_SPARSE_FACES, MOST_QUICK_FACES = 5000, 20, 4
-RUIZ_PASSES = 4  # each takes the square root of what is left of a row's imbalance
-MAX_UNIT = 1e5  # a variable's unit grows by no more, or rounding errors would pass for curvature
-INVERSE_ITERATIONS = 20  # enough to bring out the lowest curvature; a walk then tests the direction
-SHIFT_ACCURACY = 1.2  # a shift this near the least eigenvalue makes inverse iteration converge fast
+FLAT = 1e-9  # A smaller curvature counts as zero, for a matrix whose largest entries are about one.
+SPARSE_FLAT = 1e-7  # This replaces FLAT where equalities are imposed by a penalty, whose weight is 1 / SPARSE_FLAT.
+# A unit direction may violate a constraint by this much, which is the accuracy of an eigenvector.
+FACE_TOLERANCE = 1e-7
+RANK_TOLERANCE = 1e-10  # Rows of length one are taken to be dependent if they have a singular value below this.
+# These limit the number of faces that a search visits. A face of a sparse problem costs about ten factorisations. A
+# quick search tries only the most promising faces.
+MOST_FACES, MAX_SPARSE_FACES, MAX_QUICK_FACES = 5000, 20, 4
+RUIZ_PASSES = 4  # Each pass takes the square root of the imbalance that is left in a row.
+MAX_UNIT = 1e5  # With a larger scale factor for a variable, rounding errors would be mistaken for curvature.
+INVERSE_ITERATIONS = 20  # This is enough to isolate the lowest curvature. The caller then tests the direction itself.
+SHIFT_ACCURACY = 1.2  # Inverse iteration converges fast if the shift is within this factor of the smallest eigenvalue.
 
 
 class Undecided(Exception):
@@ -44,18 +47,22 @@ class Undecided(Exception):
 
 
 class Cone(NamedTuple):
-    """The directions d with rows d >= 0, with equality in the rows marked, and signs * d >= 0."""
+    """The directions d with `rows` d >= 0 and `signs` * d >= 0, where the rows marked as `equalities` must be zero."""
 
     rows: Matrix
     equalities: Mask
     signs: Vector
 
     def part(self, variables: Indices, rows: Indices) -> "Cone":
-        """The cone of these variables and rows alone."""
+        """Return the cone that is defined by these variables and rows alone."""
         return Cone(compact(self.rows[rows][:, variables]), self.equalities[rows], self.signs[variables])
 
     def widened(self, angle: float) -> "Cone | None":
-        """Without what dense rows forbid by less than this angle; None if there is nothing of the kind."""
+        """Return the cone without its nearly dependent constraints, or None if it has none. The rows must be dense.
+
+        The equalities are replaced by their singular vectors with singular values above `angle`. An inequality is
+        dropped if it is within `angle` of the span of those vectors.
+        """
         _, sizes, basis = np.linalg.svd(self.rows[self.equalities], full_matrices=False)
         basis, others = basis[sizes > angle], self.rows[~self.equalities]
         lengths = row_lengths(others - others @ basis.T @ basis)
@@ -66,7 +73,7 @@ class Cone(NamedTuple):
 
 
 class Curvature:
-    """A symmetric matrix on a cone, held in units that bring each row's largest entry near one."""
+    """A symmetric matrix on a cone. It is stored equilibrated, so that each row's largest entry is near one."""
 
     def __init__(self, matrix: Matrix, cone: Cone) -> None:
         self._size = largest(matrix) or 1.0
@@ -77,25 +84,30 @@ class Curvature:
         self._solve: SaddleSolve | None = None
 
     def solve(self, vector: Vector) -> Vector:
-        """The inverse on the subspace of the equalities, shifted just enough to be positive definite there."""
+        """Solve with the matrix on the null space of the equalities, shifted just enough to be positive definite."""
         rows = self._cone.rows[self._cone.equalities]
         self._solve = (
-            self._solve or _shifted_solver(self._matrix, rows, SPARSE_FLAT) or _least_shift(self._matrix, rows)
+            self._solve
+            or _shifted_solver(self._matrix, rows, SPARSE_FLAT)
+            or _minimally_shifted_solver(self._matrix, rows)
         )
         return self._units * self._solve(self._units * vector, np.zeros(rows.shape[0]))[0] / self._size
 
     def eigenvectors(self) -> list[Vector]:
-        """Those on the subspace of the equalities, flattest first; none if the matrix is large."""
+        """Return the eigenvectors on the equalities' null space, by rising eigenvalue; none for a large matrix."""
         if self._units.size > LARGEST_DENSE:
             return []
         return list(_eigenpairs(self._matrix, self._cone.rows[self._cone.equalities])[1].T * self._units)
 
     def negative_directions(self, thorough: bool = True) -> Iterator[Vector]:
-        """Some, if there are any. A `thorough` search raises `Undecided` at the end if it could not be completed."""
+        """Yield some directions of negative curvature in the cone, if there are any.
+
+        A `thorough` search raises `Undecided` after its last direction if it could not visit all the faces.
+        """
         matrix, cone = self._matrix, self._cone
         if _is_copositive(matrix, cone):
             return
-        # Variables that share neither an entry nor a row can be searched apart.
+        # Groups of variables that are linked by neither a matrix entry nor a constraint can be searched separately.
         links = sparse.csr_array(cone.rows != 0)
         graph = sparse.block_array([[sparse.csr_array(matrix != 0), links.T], [links, None]])
         labels = connected_components(graph, directed=False)[1]
@@ -117,11 +129,15 @@ class Curvature:
 
 
 def _is_copositive(matrix: Matrix, cone: Cone) -> bool:
-    """A quick sufficient test, with and without the products that the variables' signs keep from being negative."""
-    is_harmless = scaled(matrix, cone.signs, cone.signs) > 0
-    rest = matrix - matrix * is_harmless
+    """Return whether a quick sufficient test shows that the cone has no direction of negative curvature.
+
+    The test is tried on the matrix, and on the matrix without the off-diagonal entries whose terms cannot be negative
+    because of the variables' signs.
+    """
+    is_nonnegative_term = scaled(matrix, cone.signs, cone.signs) > 0
+    rest = matrix - matrix * is_nonnegative_term
     rest = shifted(rest, matrix.diagonal() - rest.diagonal())
-    # By Gershgorin's theorem, a diagonal that outweighs the rest of its row leaves no negative eigenvalue.
+    # By Gershgorin's theorem, a diagonally dominant matrix with a nonnegative diagonal has no negative eigenvalue.
     if (2 * rest.diagonal() + FLAT >= abs(rest).sum(axis=1)).all():
         return True
     rows = cone.rows[cone.equalities]
@@ -129,25 +145,28 @@ def _is_copositive(matrix: Matrix, cone: Cone) -> bool:
 
 
 def is_convex(matrix: Matrix, rows: Matrix) -> bool:
-    """Whether the matrix is positive semidefinite on the rows' null space."""
+    """Return whether the matrix is positive semidefinite on the null space of the rows."""
     if sparse.issparse(matrix):
         return _shifted_solver(matrix, rows, SPARSE_FLAT if rows.shape[0] else FLAT) is not None
     return bool(_eigenpairs(matrix, rows)[0].min(initial=0.0) >= -FLAT)
 
 
 def _search(matrix: Matrix, cone: Cone, thorough: bool) -> Iterator[Vector]:
-    """Depth first through the faces, each a mask of the inequalities and signs that hold with equality on it."""
+    """Search the faces depth first, and yield directions of negative curvature.
+
+    A face is represented by a mask of the constraints and sign conditions that hold with equality on it.
+    """
     signed = sparse.diags_array(cone.signs, format="csr")[np.flatnonzero(cone.signs)]
     rows = compact(sparse.vstack([sparse.csr_array(cone.rows), signed]))
     pending = [np.r_[cone.equalities, np.zeros(signed.shape[0], dtype=bool)]]
     seen: set[bytes] = set()
-    budget = (MOST_SPARSE_FACES if sparse.issparse(matrix) else MOST_FACES) if thorough else MOST_QUICK_FACES
+    max_faces = (MAX_SPARSE_FACES if sparse.issparse(matrix) else MOST_FACES) if thorough else MAX_QUICK_FACES
     while pending:
         check()
         face = pending.pop()
         if (key := np.packbits(face).tobytes()) in seen:
             continue
-        if len(seen) == budget:
+        if len(seen) == max_faces:
             raise Undecided
         seen.add(key)
         if (direction := _most_negative(matrix, rows[face])) is None:
@@ -155,30 +174,31 @@ def _search(matrix: Matrix, cone: Cone, thorough: bool) -> Iterator[Vector]:
         rates = np.where(face, 0.0, rows @ direction)
         if rates.sum() < 0:
             direction, rates = -direction, -rates
-        if rates.min(initial=0.0) >= -ON_FACE:
+        if rates.min(initial=0.0) >= -FACE_TOLERANCE:
             yield direction
             continue
-        # Last in, first out: the face on which the direction is no longer blocked is the likeliest.
-        for row in np.flatnonzero(~face)[np.argsort(-rates[~face])][-budget:]:
+        # The most promising face is pushed last, so that it is searched first. It is the face on which all the
+        # constraints that the direction violates hold with equality.
+        for row in np.flatnonzero(~face)[np.argsort(-rates[~face])][-max_faces:]:
             pending.append(face | (np.arange(face.size) == row))
-        pending += [face | (rates > ON_FACE), face | (rates < -ON_FACE)]
+        pending += [face | (rates > FACE_TOLERANCE), face | (rates < -FACE_TOLERANCE)]
 
 
 def _eigenpairs(matrix: Matrix, rows: Matrix) -> tuple[Vector, Matrix]:
-    """Those of a dense matrix on the rows' null space, in ascending order."""
-    basis = null_space(rows, rcond=DEPENDENT) if rows.size else np.eye(len(matrix))
+    """Return the eigenvalues, in ascending order, and the eigenvectors of a dense matrix on the rows' null space."""
+    basis = null_space(rows, rcond=RANK_TOLERANCE) if rows.size else np.eye(len(matrix))
     values, vectors = np.linalg.eigh(basis.T @ matrix @ basis)
     return values, basis @ vectors
 
 
 def _most_negative(matrix: Matrix, rows: Matrix) -> Vector | None:
-    """The eigenvector of the least eigenvalue on the rows' null space, if that is negative."""
+    """Return the eigenvector of the smallest eigenvalue on the rows' null space, or None if that is not negative."""
     if not sparse.issparse(matrix):
         values, vectors = _eigenpairs(matrix, rows)
         return vectors[:, 0] if values.min(initial=0.0) < -FLAT else None
     if is_convex(matrix, rows):
         return None
-    solve, direction = _least_shift(matrix, rows), np.random.default_rng(0).normal(size=matrix.shape[0])
+    solve, direction = _minimally_shifted_solver(matrix, rows), np.random.default_rng(0).normal(size=matrix.shape[0])
     for _ in range(INVERSE_ITERATIONS):
         direction = solve(direction, np.zeros(rows.shape[0]))[0]
         direction /= norm(direction)
@@ -190,8 +210,8 @@ def _shifted_solver(matrix: Matrix, rows: Matrix, shift: float) -> SaddleSolve |
     return convex_solver(shifted(matrix, shift), rows, SPARSE_FLAT)
 
 
-def _least_shift(matrix: Matrix, rows: Matrix) -> SaddleSolve:
-    """Solves with the matrix shifted a little past its least eigenvalue on the rows' null space."""
+def _minimally_shifted_solver(matrix: Matrix, rows: Matrix) -> SaddleSolve:
+    """Return a solver for the matrix, shifted just enough to be positive definite on the rows' null space."""
     low, high = FLAT, 1 + float(abs(matrix).sum(axis=1).max())
     best = _shifted_solver(matrix, rows, high)
     while high > SHIFT_ACCURACY * low:

@@ -1,4 +1,4 @@
-"""Small or full matrices, through LAPACK."""
+"""Small or dense matrices, which LAPACK factorises."""
 
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from nsmodel.linalg.pairing import Pairing
 
 
 class DenseOperator:
-    """An `Operator` on a NumPy array. Without a pairing, each row belongs to the column of its own number."""
+    """An `Operator` given by a NumPy array. Without a pairing, row i is paired with column i."""
 
     def __init__(self, matrix: Matrix, pairing: Pairing | None = None) -> None:
         self.matrix = matrix

@@ -1,12 +1,12 @@
-"""Operations on the entries of a matrix that work alike whether it is dense or sparse."""
+"""Operations on the entries of a matrix that work for both dense and sparse matrices."""
 
 import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Matrix, Vector, entries
 
-LARGEST_DENSE = 150  # up to this order, sparse matrices cost more in overhead than they save
-STEEPEST = 1e100  # stands for an infinite slope: beyond any other, but its square is finite
+LARGEST_DENSE = 150  # Up to this order, sparse matrices cost more in overhead than they save.
+INFINITE_SLOPE = 1e100  # This replaces an infinite slope. It exceeds any other, but its square is still finite.
 
 
 def dense(matrix: Matrix) -> Matrix:
@@ -14,7 +14,7 @@ def dense(matrix: Matrix) -> Matrix:
 
 
 def compact(matrix: Matrix) -> Matrix:
-    """An ndarray if there are few columns, else a CSR array."""
+    """Return the matrix as a NumPy array if it has few columns, and otherwise as a CSR array."""
     return dense(matrix) if matrix.shape[1] <= LARGEST_DENSE else sparse.csr_array(matrix)
 
 
@@ -31,7 +31,7 @@ def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
 
 
 def unit_rows(matrix: Matrix) -> tuple[Matrix, Vector]:
-    """The matrix with each row that is not zero at length one, and the divisors."""
+    """Return the matrix with each nonzero row scaled to length one, and the numbers that the rows were divided by."""
     lengths = row_lengths(matrix)
     lengths[lengths == 0] = 1.0
     return scale_rows(matrix, 1 / lengths), lengths
@@ -43,7 +43,7 @@ def shifted(matrix: Matrix, shift: float | Vector) -> Matrix:
 
 
 def coordinates(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
-    """The rows, columns and values of the entries: those that are stored, or of a dense matrix those not zero."""
+    """Return the rows, columns and values of a sparse matrix's stored entries, or a dense one's nonzero entries."""
     if sparse.issparse(matrix):
         stored = sparse.coo_array(matrix)
         return stored.row.astype(np.intp), stored.col.astype(np.intp), stored.data
@@ -52,31 +52,31 @@ def coordinates(matrix: Matrix) -> tuple[Indices, Indices, Vector]:
 
 
 def finite(matrix: Matrix) -> Matrix:
-    """A copy with zero for each entry that is infinite or undefined."""
+    """Return a copy in which each infinite or undefined entry is replaced by zero."""
     matrix = compact(matrix).copy()
     np.nan_to_num(entries(matrix), copy=False, posinf=0.0, neginf=0.0)
     return matrix
 
 
 def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
-    """diag(rows) matrix diag(columns)."""
+    """Return diag(rows) matrix diag(columns)."""
     return scale_rows(scale_rows(matrix.T, columns).T, rows)
 
 
 def row_maxima(matrix: Matrix) -> Vector:
-    """The largest magnitude in each row."""
+    """Return the largest magnitude in each row."""
     return dense(abs(matrix).max(axis=1)).ravel() if all(matrix.shape) else np.zeros(matrix.shape[0])
 
 
 def factored(bordered: Matrix, size: int) -> tuple[Matrix, Matrix, Matrix]:
-    """From a bordered Jacobian [[A, U], [V, C - I]], the A, U and W with the Jacobian equal to A + U W.
+    """Given a bordered Jacobian [[A, U], [V, C - I]], return A, U and W such that the Jacobian is A + U W.
 
-    They are sparse, unless the matrix is small and has no border. W = (I - C)^-1 V is summed as a series, which ends
-    because C is strictly triangular.
+    The results are sparse, unless the matrix is small and has no border. W = (I - C)⁻¹ V is summed as the series V + C
+    V + C² V + ..., which is finite because C is strictly triangular.
     """
     has_border = bordered.shape[0] > size
     matrix = (sparse.csr_array(bordered) if has_border else compact(bordered)).copy()
-    np.nan_to_num(entries(matrix), copy=False, posinf=STEEPEST, neginf=-STEEPEST)
+    np.nan_to_num(entries(matrix), copy=False, posinf=INFINITE_SLOPE, neginf=-INFINITE_SLOPE)
     right = term = matrix[size:, :size]
     if has_border:
         coupling = sparse.tril(matrix[size:, size:], -1, format="csr")

@@ -1,11 +1,13 @@
-"""Sparse LU factors for many matrices of one pattern.
+"""Sparse LU factors for many matrices with the same sparsity pattern.
 
-The ordering decides the cost, and only pivots on the diagonal keep to it: they can be thousands of times faster than
-SuperLU's defaults. So the diagonal is lifted a little away from zero, and rows are not exchanged. Every solve is
-checked, and refined until the lift is undone. Only if that fails is the matrix factorised again: see ATTEMPTS.
+The cost of a factorisation depends on the fill-reducing ordering, and only diagonal pivots preserve that ordering. They
+can be thousands of times faster than SuperLU's default pivoting. So the diagonal is shifted slightly away from zero,
+and rows are not exchanged (static pivoting). Every solve is checked, and iterative refinement removes the effect of the
+shift. Only if that fails is the matrix factorised again; see ATTEMPTS.
 
-SuperLU can corrupt memory when a whole pivot column is exactly zero. So it never sees a structurally singular matrix,
-and the entries are jittered in their last digits so that they do not cancel exactly; refinement undoes that too.
+SuperLU can corrupt memory when a whole pivot column is exactly zero. So it is never given a structurally singular
+matrix, and the last digits of the entries are perturbed at random so that they cannot cancel exactly. Refinement
+removes the effect of this jitter too.
 """
 
 from collections.abc import Iterable
@@ -24,35 +26,37 @@ from nsmodel.linalg.ordering import adjacency, fill_reducing_order
 from nsmodel.linalg.pairing import Pairing
 from nsmodel.linalg.structure import match
 
-ACCEPTABLE = 1e-5  # the relative residual above which a solve has failed
-ON_THE_DIAGONAL = 1e-24  # SuperLU's threshold: only a pivot that has cancelled altogether is exchanged
-PIVOTING = 0.01  # the usual threshold, between stability and fill
-# The columns that SuperLU takes at a time. Its default of 20 takes more time and memory, but from this order on, where
-# the factors are far larger than the processor's cache, the wider of these saves a tenth.
-PANEL, WIDE_PANEL, WIDE_FROM = 3, 6, 300_000
-JITTER = 1e-13  # relative; a few hundred rounding errors, so that no sum cancels exactly
-RANGE = 1e120  # products of entries within this range neither overflow nor underflow
+MAX_RESIDUAL = 1e-5  # A solve has failed if its relative residual is above this.
+DIAGONAL_THRESHOLD = 1e-24  # With this pivot threshold, SuperLU exchanges rows only if a pivot has vanished.
+PIVOTING_THRESHOLD = 0.01  # This is the usual compromise between stability and fill.
+# A panel is the number of columns that SuperLU processes at a time. Its default of 20 takes more time and memory than
+# these. From MIN_WIDE_ORDER on, the factors are far larger than the processor's cache, and the wide panel saves a tenth
+# of the time.
+PANEL, WIDE_PANEL, MIN_WIDE_ORDER = 3, 6, 300_000
+JITTER = 1e-13  # A relative change of a few hundred rounding errors keeps sums from cancelling exactly.
+MAX_ENTRY = 1e120  # Products of entries between this and its reciprocal neither overflow nor underflow.
 
 
 class Attempt(NamedTuple):
-    lift: float
-    """As a share of the largest entries of the pivot's row and column."""
+    shift: float
+    """The shift of each diagonal entry, relative to the largest entries of its row and column."""
     threshold: float
 
 
-# A small lift is the easiest to undo, and a larger one is more stable. Pivoting can take a hundred times as long.
-ATTEMPTS = Attempt(1e-9, ON_THE_DIAGONAL), Attempt(1e-6, ON_THE_DIAGONAL), Attempt(0.0, PIVOTING)
+# A small shift is the easiest to correct by refinement, and a larger one is more stable. Pivoting comes last, because
+# it can take a hundred times as long.
+ATTEMPTS = Attempt(1e-9, DIAGONAL_THRESHOLD), Attempt(1e-6, DIAGONAL_THRESHOLD), Attempt(0.0, PIVOTING_THRESHOLD)
 
 
 class Factoriser:
-    """Orders a pattern once.
+    """Computes an ordering for a sparsity pattern once, and factorises any matrix with that pattern.
 
     Args:
-        rows: The row of each entry. No two entries have the same place.
+        rows: The row of each entry. No two entries have the same position.
         columns: The column of each entry.
         size: The order of the matrix.
         pairing: The column and sign of each row's pivot, which must have an entry. By default, the diagonal.
-        absent: Entries that are always zero.
+        absent: The indices of entries that are always zero, and are left out.
     """
 
     def __init__(
@@ -71,47 +75,48 @@ class Factoriser:
         self.position = np.argsort(self.order)
         self.row_position = self.position[partner]
         self.row_order = np.argsort(self.row_position)
-        places = sparse.csc_array((present + 1, (self.position[rows], self.position[columns])), shape=(size, size))
-        self._source = (places.data - 1).astype(np.int32)
-        self._indices, self._indptr = places.indices.astype(np.int32), places.indptr.astype(np.int32)
+        positions = sparse.csc_array((present + 1, (self.position[rows], self.position[columns])), shape=(size, size))
+        self._source = (positions.data - 1).astype(np.int32)
+        self._indices, self._indptr = positions.indices.astype(np.int32), positions.indptr.astype(np.int32)
         self._pivots = np.flatnonzero(self._indices == np.repeat(np.arange(size), np.diff(self._indptr)))
 
     def factorise(self, data: Vector, pivoting: bool = False) -> "Factors | None":
-        """None if the matrix is plainly singular, or has entries that would overflow."""
+        """Return the factors, or None if the matrix is found to be singular or has entries that would overflow."""
         values = data[self._source]
-        if not np.abs(values).max() < RANGE:
+        if not np.abs(values).max() < MAX_ENTRY:
             return None
-        values[np.abs(values) < 1 / RANGE] = 0.0
-        lifts = self._unit_lifts(np.abs(values))
-        if not lifts.all():
+        values[np.abs(values) < 1 / MAX_ENTRY] = 0.0
+        shifts = self._unit_shifts(np.abs(values))
+        if not shifts.all():
             return None
-        # Even a large diagonal entry can cancel to nothing, as in the block of prices on which a demand depends.
+        # Every diagonal entry is shifted, because even a large one can cancel during elimination. That happens in the
+        # block of the prices on which a demand depends.
         diagonal = values[self._pivots]
-        lifts *= np.where(np.abs(diagonal) > ATTEMPTS[0].lift * lifts, np.sign(diagonal), self._signs)
-        factors = Factors(self, self._matrix(values), lifts, ATTEMPTS[-1:] if pivoting else ATTEMPTS)
+        shifts *= np.where(np.abs(diagonal) > ATTEMPTS[0].shift * shifts, np.sign(diagonal), self._signs)
+        factors = Factors(self, self._matrix(values), shifts, ATTEMPTS[-1:] if pivoting else ATTEMPTS)
         return factors if factors.try_next() else None
 
-    def decomposed(self, values: Vector, lifts: Vector, threshold: float) -> SuperLU | CondensedLU | None:
+    def decomposed(self, values: Vector, shifts: Vector, threshold: float) -> SuperLU | CondensedLU | None:
         budget.factorisation()
         values = values * np.random.default_rng(0).uniform(1 - JITTER, 1 + JITTER, values.size)
-        values[self._pivots] += lifts
+        values[self._pivots] += shifts
         matrix = sparse.csc_array((values, self._indices.copy(), self._indptr.copy()), shape=(self.size,) * 2)
-        matrix.eliminate_zeros()  # the row of an active bound is only its diagonal, and so makes no fill
+        matrix.eliminate_zeros()  # The row of an active bound has only its diagonal entry, and so causes no fill.
         if not matrix.diagonal().all() and (match(matrix.T) < 0).any():
             return None
         try:
-            if self._condensed and threshold == ON_THE_DIAGONAL:
+            if self._condensed and threshold == DIAGONAL_THRESHOLD:
                 return CondensedLU(matrix, self._condensed)
-            panel = PANEL if self.size < WIDE_FROM else WIDE_PANEL
+            panel = PANEL if self.size < MIN_WIDE_ORDER else WIDE_PANEL
             return splu(matrix, "NATURAL", threshold, 1, panel, {"SymmetricMode": True})
-        except RuntimeError:  # the last pivot was exactly zero
+        except RuntimeError:  # The last pivot was exactly zero.
             return None
 
     def _matrix(self, values: Vector) -> Matrix:
         return sparse.csc_array((values, self._indices, self._indptr), shape=(self.size,) * 2)
 
-    def _unit_lifts(self, sizes: Vector) -> Vector:
-        """The size of one on the diagonal, if the rows and then the columns were scaled to a largest entry of one."""
+    def _unit_shifts(self, sizes: Vector) -> Vector:
+        """Return the diagonal that would become one if the rows, then the columns, were scaled to a maximum of one."""
         row_maxima = np.zeros(self.size)
         np.maximum.at(row_maxima, self._indices, sizes)
         if not row_maxima.all():
@@ -124,18 +129,20 @@ class Factoriser:
 
 
 class Factors:
-    """Solves with one matrix, which is held in the factoriser's order."""
+    """The factors of one matrix, and the matrix itself in the factoriser's order, for iterative refinement."""
 
     lu: SuperLU | CondensedLU
 
-    def __init__(self, factoriser: Factoriser, matrix: Matrix, unit_lifts: Vector, attempts: Iterable[Attempt]) -> None:
-        self._factoriser, self._matrix, self._unit_lifts = factoriser, matrix, unit_lifts
+    def __init__(
+        self, factoriser: Factoriser, matrix: Matrix, unit_shifts: Vector, attempts: Iterable[Attempt]
+    ) -> None:
+        self._factoriser, self._matrix, self._unit_shifts = factoriser, matrix, unit_shifts
         self._attempts = iter(attempts)
 
     def try_next(self) -> bool:
-        """Factorise in the next, safer, way that gives factors; False if none is left."""
-        for lift, threshold in self._attempts:
-            if (lu := self._factoriser.decomposed(self._matrix.data, lift * self._unit_lifts, threshold)) is not None:
+        """Factorise with the next of the attempts that succeeds. Return False if none is left."""
+        for shift, threshold in self._attempts:
+            if (lu := self._factoriser.decomposed(self._matrix.data, shift * self._unit_shifts, threshold)) is not None:
                 self.lu = lu
                 return True
         return False
@@ -145,12 +152,12 @@ class Factors:
         return self._substituted(vector[order], transposed)[position]
 
     def solve(self, vector: Vector, transposed: bool = False) -> Vector:
-        """NaN if no accurate solution can be had."""
+        """Return the refined solution, factorising again if necessary, or NaN if no attempt gives an accurate one."""
         order, position = self._permutations(transposed)
         matrix, right = self._matrix.T if transposed else self._matrix, vector[order]
         while True:
             solution, error = refined(matrix.dot, lambda each: self._substituted(each, transposed), right)
-            if error <= ACCEPTABLE * norm(right):
+            if error <= MAX_RESIDUAL * norm(right):
                 return solution[position]
             if not np.isfinite(right).all() or not self.try_next():
                 return np.full(vector.size, np.nan)

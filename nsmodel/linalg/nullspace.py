@@ -1,4 +1,4 @@
-"""Null directions of large or small matrices, by inverse iteration."""
+"""Null vectors of dense or sparse matrices, by inverse iteration and damped least squares."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from nsmodel.core.arrays import Matrix, Vector, norm
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.scaling import equilibrate
 
-DAMPING = 1e-13  # a few hundred rounding errors, so that the normal equations can just be factorised
-FIRMER_DAMPING = 1e3 * DAMPING  # for when they cannot
-INVERSE_ITERATIONS = 6  # each shrinks what is outside the null space by many orders
+DAMPING = 1e-13  # A few hundred rounding errors are just enough to factorise the normal equations.
+FALLBACK_DAMPING = 1e3 * DAMPING  # This is used if that factorisation fails.
+INVERSE_ITERATIONS = 6  # Each reduces the component outside the null space by many orders of magnitude.
 
 
 def null_direction(matrix: Operator, start: Vector, tolerance: float) -> Vector | None:
-    """The part of `start` in the null space, at unit length, if its image is below `tolerance`."""
-    inverse = matrix.damped_inverse(DAMPING) or matrix.damped_inverse(FIRMER_DAMPING)
+    """Return the normalised projection v of `start` on the null space, or None unless ‖A v‖ < `tolerance`."""
+    inverse = matrix.damped_inverse(DAMPING) or matrix.damped_inverse(FALLBACK_DAMPING)
     if inverse is None:
         return None
     vector = start
@@ -24,16 +24,17 @@ def null_direction(matrix: Operator, start: Vector, tolerance: float) -> Vector 
 
 
 def left_null_vectors(matrix: Operator, size: int, count: int) -> Matrix | None:
-    """Orthonormal columns y with yᵀA = 0, for the equilibrated A, which must have at least `count` of them.
+    """Return `count` orthonormal columns y with yᵀA = 0, where A is the equilibrated matrix.
 
-    Each is what a least-squares fit leaves of a random vector. None if no fit can be had.
+    The left null space must have at least that dimension. Each vector is the residual of a least-squares fit to a
+    random vector. The result is None if the fit fails.
     """
     matrix = equilibrate(matrix, size)[0]
-    inverse = matrix.damped_inverse(DAMPING) or matrix.damped_inverse(FIRMER_DAMPING)
+    inverse = matrix.damped_inverse(DAMPING) or matrix.damped_inverse(FALLBACK_DAMPING)
     if inverse is None:
         return None
     vectors = np.random.default_rng(0).normal(size=(count, size))
     for vector in vectors:
-        for _ in range(2):  # the second fit removes what the damping and rounding left of the first
+        for _ in range(2):  # The second fit removes the error that damping and rounding left in the first.
             vector -= matrix.dot(inverse.least_squares(vector))
     return np.linalg.qr(vectors.T)[0] if np.isfinite(vectors).all() else None

@@ -9,18 +9,18 @@ Solve: TypeAlias = Callable[[Vector], Vector]
 
 
 class Inverse(NamedTuple):
-    """Solves with A and with its transpose."""
+    """Functions that solve linear systems with A and with its transpose."""
 
     solve: Solve
-    """The result is NaN where no accurate one could be had."""
+    """Returns NaN if no accurate solution was found."""
     solve_transposed: Solve
     estimate: Solve
-    """One unchecked pass through the factors, which may be those of a nearby matrix."""
+    """Does one substitution, without a check or refinement. The factors may be those of a nearby matrix."""
     estimate_transposed: Solve
 
 
 class DampedInverse(NamedTuple):
-    """For a damping λ > 0: r -> (AᵀA + λI)⁻¹ Aᵀ r, and v -> (AᵀA + λI)⁻¹ v."""
+    """The functions r -> (AᵀA + λI)⁻¹ Aᵀ r and v -> (AᵀA + λI)⁻¹ v, for a damping parameter λ > 0."""
 
     least_squares: Solve
     solve_normal: Solve
@@ -36,23 +36,28 @@ class Operator(Protocol):
     def dot_transposed(self, vector: Vector) -> Vector: ...
 
     def row_maxima(self) -> Vector:
-        """The largest magnitude in each row."""
+        """Return the largest magnitude in each row."""
 
     def column_maxima(self) -> Vector: ...
 
     def row_norms(self) -> Vector: ...
 
     def scaled(self, rows: Vector | None, columns: Vector | None = None, diagonal: Vector | None = None) -> Self:
-        """diag(rows) A diag(columns) + diag(diagonal)."""
+        """Return diag(rows) A diag(columns) + diag(diagonal)."""
 
     def regularised(self, shift: Vector) -> Self:
-        """A with each row's shift added where the row meets its own variable, with the sign that is monotone.
+        """Return A with each row's shift added in the column of its paired variable, times the row's sign.
 
-        If A is monotone once its equations are paired and turned round (see `pairing`), the result is not singular.
+        `pairing` chooses the columns and signs. If A is monotone after its equations are reordered and negated
+        accordingly, a positive shift makes it nonsingular.
         """
 
     def inverse(self, pivoting: bool = False) -> Inverse | None:
-        """None if A is plainly singular. With `pivoting` the factors are A's own, which may take far longer."""
+        """Factorise A. Return None if it is found to be singular.
+
+        With `pivoting`, rows are exchanged and the diagonal is not shifted. The factors are then those of A itself, but
+        may take far longer to compute.
+        """
 
     def damped_inverse(self, damping: float) -> DampedInverse | None:
-        """None if the damping is too small to make up for a singular A."""
+        """Factorise AᵀA + λI. Return None if the damping λ is too small to make it numerically nonsingular."""

@@ -1,9 +1,9 @@
-"""Give each equation the free variable that makes the matrix's pattern symmetric.
+"""Pair each equation with the free variable that makes the matrix's pattern symmetric.
 
-An equation must be zero whichever variable it is listed with, so models list them in any order. But in optimality
-conditions a constraint belongs with its multiplier: the constraint holds exactly those variables whose rows hold the
-multiplier. With each row on its own variable's diagonal the pattern is symmetric, its factors are far sparser, and a
-shift of that diagonal regularises the matrix.
+An equation must be zero whichever variable it is listed with, so models list equations in any order. But in optimality
+conditions a constraint belongs with its multiplier: the constraint contains exactly those variables whose rows contain
+the multiplier. If each row is moved to the position of its own variable, the pattern is symmetric, its factors are far
+sparser, and a shift of the diagonal regularises the matrix.
 """
 
 from functools import cached_property
@@ -15,14 +15,15 @@ from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, entries
 from nsmodel.linalg.entrywise import LARGEST_DENSE, compact, coordinates
 from nsmodel.linalg.structure import match
 
-MOST_ROUNDS = 40  # each round reaches one step further from the rows whose variables are known
-ALIKE = 0.5  # a row and a column with a smaller share of their neighbours in common are no pair
-TIE = 1e-3  # too little to outweigh a difference in that share
-MOST_VOTES = 2500  # an index that links more rows and columns than this says little, at a quadratic cost
+MAX_ROUNDS = 40  # Each round reaches one edge further from the rows that are already paired.
+MIN_SIMILARITY = 0.5  # A row and a column are not paired if they have a smaller fraction of their neighbours in common.
+TIE_BREAK = 1e-3  # This weight is too small to outweigh a difference in that fraction.
+# A variable that links more pairs of a row and a column says little about them, and its cost is quadratic.
+MAX_LINKS = 2500
 
 
 class Pairing:
-    """Each row's own column and sign, worked out when first asked for."""
+    """The paired column and the sign of each row. Both are computed on first use."""
 
     def __init__(self, matrix: Matrix, movable: Mask) -> None:
         self._matrix, self._movable = matrix.copy() if movable.any() else None, movable
@@ -40,7 +41,7 @@ class Pairing:
 
 
 def pair_rows(matrix: Matrix, movable: Mask) -> Indices:
-    """Each row's column. Only the `movable` rows exchange columns, and only if the pattern gets more symmetric.
+    """Return each row's column. Only `movable` rows exchange columns, and only if the pattern gets more symmetric.
 
     Args:
         matrix: A square matrix, dense or sparse. A stored zero counts as an entry.
@@ -54,14 +55,15 @@ def pair_rows(matrix: Matrix, movable: Mask) -> Indices:
     if symmetry == rows.size:
         return given
     partner, is_seeded = np.where(movable, -1, given), False
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         if (partner >= 0).all():
             break
-        found, own = _mutual_favourites(*_likeness(rows, columns, partner))
+        found, own = _mutual_best_matches(*_similarities(rows, columns, partner))
         if not found.size and not is_seeded:
-            # Nothing known touches these rows, as in a grid's equations, whose largest entries are the diagonal.
-            is_open, is_seeded = (partner[rows] < 0) & ~_is_taken(partner)[columns], True
-            found, own = _mutual_favourites(rows[is_open], columns[is_open], np.abs(values[is_open]))
+            # These rows have no paired neighbours, as in the equations of a grid. Start from their largest entries,
+            # which in a grid are the diagonal.
+            is_unpaired, is_seeded = (partner[rows] < 0) & ~_is_taken(partner)[columns], True
+            found, own = _mutual_best_matches(rows[is_unpaired], columns[is_unpaired], np.abs(values[is_unpaired]))
         if not found.size:
             break
         partner[found] = own
@@ -71,7 +73,7 @@ def pair_rows(matrix: Matrix, movable: Mask) -> Indices:
 
 
 def monotone_signs(paired: Matrix, movable: Mask) -> Vector:
-    """The signs of the rows that would make a matrix monotone, if any do. Only the `movable` rows can turn round.
+    """Return the row signs that make a matrix monotone, if there are any. Only `movable` rows can be negated.
 
     A monotone matrix has no negative diagonal entry, and where that entry is zero the row is minus the column.
 
@@ -82,7 +84,7 @@ def monotone_signs(paired: Matrix, movable: Mask) -> Vector:
     signs = np.where(movable, np.sign(paired.diagonal()), 1.0)
     agreement = paired * paired.T
     np.sign(entries(agreement), out=entries(agreement))
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         votes = np.where(signs == 0, -np.sign(agreement @ signs), 0.0)
         if not votes.any():
             break
@@ -100,24 +102,31 @@ def _pattern(rows: Indices, columns: Indices, size: int) -> Matrix:
     return sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(size, size))
 
 
-def _likeness(rows: Indices, columns: Indices, partner: Indices) -> tuple[Indices, Indices, Vector]:
-    """The open rows and columns that have most of their settled neighbours in common, and that share."""
-    size, is_open_row, is_open_column = partner.size, partner[rows] < 0, ~_is_taken(partner)[columns]
-    # A settled variable links the open rows that hold it with the open columns that its own row holds.
-    across, down = is_open_row & ~is_open_column, ~is_open_row & is_open_column
+def _similarities(rows: Indices, columns: Indices, partner: Indices) -> tuple[Indices, Indices, Vector]:
+    """Return the unpaired rows and columns that have most of their paired neighbours in common, and that fraction."""
+    size, is_unpaired_row, is_unpaired_column = partner.size, partner[rows] < 0, ~_is_taken(partner)[columns]
+    # A paired variable links the unpaired rows that contain it with the unpaired columns that its own row contains.
+    across, down = is_unpaired_row & ~is_unpaired_column, ~is_unpaired_row & is_unpaired_column
     votes = np.bincount(columns[across], minlength=size) * np.bincount(partner[rows[down]], minlength=size)
-    across, down = across & (votes[columns] <= MOST_VOTES), down & (votes[partner[rows]] <= MOST_VOTES)
+    across, down = across & (votes[columns] <= MAX_LINKS), down & (votes[partner[rows]] <= MAX_LINKS)
     common = _pattern(rows[across], columns[across], size) @ _pattern(partner[rows[down]], columns[down], size)
     row, column, counts = coordinates(common)
-    shares = counts / (np.bincount(rows[across])[row] + np.bincount(columns[down])[column] - counts)
-    row, column, shares = row[shares >= ALIKE], column[shares >= ALIKE], shares[shares >= ALIKE]
-    # Among equals, the row and the column of the same length belong together.
+    similarities = counts / (np.bincount(rows[across])[row] + np.bincount(columns[down])[column] - counts)
+    row, column, similarities = (
+        row[similarities >= MIN_SIMILARITY],
+        column[similarities >= MIN_SIMILARITY],
+        similarities[similarities >= MIN_SIMILARITY],
+    )
+    # Ties are broken in favour of a row and a column with the same number of entries.
     lengths = np.bincount(rows)[row], np.bincount(columns)[column]
-    return row, column, shares + TIE * np.minimum(*lengths) / np.maximum(*lengths)
+    return row, column, similarities + TIE_BREAK * np.minimum(*lengths) / np.maximum(*lengths)
 
 
-def _mutual_favourites(rows: Indices, columns: Indices, scores: Vector) -> tuple[Indices, Indices]:
-    """The entries that are the best of both their row and their column. Ties are taken only if nothing else is."""
+def _mutual_best_matches(rows: Indices, columns: Indices, scores: Vector) -> tuple[Indices, Indices]:
+    """Return the entries with the best score in both their row and their column.
+
+    Tied entries are used only if there are no others, and then a maximum matching chooses among them.
+    """
     size = 1 + int(max(rows.max(initial=0), columns.max(initial=0)))
     row_best, column_best = np.zeros((2, size))
     np.fmax.at(row_best, rows, scores)
@@ -132,9 +141,9 @@ def _mutual_favourites(rows: Indices, columns: Indices, scores: Vector) -> tuple
 
 
 def _complete(rows: Indices, columns: Indices, partner: Indices) -> None:
-    """Give the rows that are still open a column that they hold, or else any."""
-    is_open = (partner[rows] < 0) & ~_is_taken(partner)[columns]
-    np.maximum(partner, match(_pattern(rows[is_open], columns[is_open], partner.size)), out=partner)
+    """Give each remaining row a column in which it has an entry if possible, and otherwise any unused column."""
+    is_unpaired = (partner[rows] < 0) & ~_is_taken(partner)[columns]
+    np.maximum(partner, match(_pattern(rows[is_unpaired], columns[is_unpaired], partner.size)), out=partner)
     partner[partner < 0] = np.flatnonzero(~_is_taken(partner))
 
 

@@ -1,4 +1,8 @@
-"""Symmetric systems [[H, Aᵀ], [A, -δI]], which stand for H + AᵀA/δ but stay sparse when A has a dense row."""
+"""Symmetric saddle-point matrices [[H, Aᵀ], [A, -δI]].
+
+Eliminating the second block gives H + AᵀA/δ. Unlike that matrix, the saddle-point form stays sparse when A has a dense
+row.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -12,15 +16,18 @@ from nsmodel.core import budget
 from nsmodel.core.arrays import Mask, Matrix, Vector, entries
 from nsmodel.linalg.compressed import Pattern
 from nsmodel.linalg.entrywise import LARGEST_DENSE, dense
-from nsmodel.linalg.lu import PANEL, RANGE
+from nsmodel.linalg.lu import MAX_ENTRY, PANEL
 
-JITTER = 1e-14  # relative; keeps a pivot from cancelling exactly, as in `lu`
+JITTER = 1e-14  # This relative perturbation keeps a pivot from cancelling exactly, as in `lu`.
 
 SaddleSolve: TypeAlias = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 
 def convex_solver(hessian: Matrix, rows: Matrix | None = None, delta: float = 1.0) -> SaddleSolve | None:
-    """Solves with the matrix, block by block; None unless H + AᵀA/δ is positive definite."""
+    """Return a solver for the saddle-point matrix, or None unless H + AᵀA/δ is positive definite.
+
+    The solver takes the two blocks of the right-hand side, and returns the two blocks of the solution.
+    """
     size = hessian.shape[0]
     rows = np.empty((0, size)) if rows is None else rows
     if not (np.isfinite(entries(hessian)).all() and np.isfinite(entries(rows)).all()):
@@ -38,7 +45,7 @@ def convex_solver(hessian: Matrix, rows: Matrix | None = None, delta: float = 1.
 
 
 class SparseSaddle:
-    """Orders the matrix once, for any shift of H's diagonal and any choice of A's rows."""
+    """A sparse saddle-point matrix that is ordered once, for any shift of H's diagonal and any subset of A's rows."""
 
     def __init__(self, hessian: Matrix, rows: Matrix) -> None:
         count, self._size = rows.shape
@@ -47,28 +54,29 @@ class SparseSaddle:
         pattern = Pattern(whole, self._size + count)
         self._order, self._position = pattern.factoriser.order, pattern.factoriser.position
         self._pattern, self._data = pattern, pattern.spread(whole.data)
-        lines = self._position[pattern.rows], self._position[pattern.columns]
-        self._places = sparse.csc_array((np.arange(1, self._data.size + 1), lines), shape=whole.shape)
+        indices = self._position[pattern.rows], self._position[pattern.columns]
+        self._sources = sparse.csc_array((np.arange(1, self._data.size + 1), indices), shape=whole.shape)
         self._jitter = 1 + np.random.default_rng(0).uniform(-JITTER, JITTER, pattern.order)
 
     def solver(self, shift: Vector, chosen: Mask, delta: float) -> SaddleSolve | None:
-        """As `convex_solver`, with zeros for the rows that are not chosen."""
+        """Return what `convex_solver` does for H + diag(shift), with zeros in the rows of A that are not `chosen`."""
         pattern, size, kept = self._pattern, self._size, np.r_[np.ones(self._size, dtype=bool), chosen]
         data = self._data * (kept[pattern.rows] & kept[pattern.columns])
         data[pattern.diagonal] += np.r_[shift, np.full(chosen.size, -delta)]
-        if not data[pattern.diagonal].all() or not np.abs(data).max() < RANGE:
+        if not data[pattern.diagonal].all() or not np.abs(data).max() < MAX_ENTRY:
             return None
         # SuperLU may crash on a column that cancels exactly; see `lu`.
         data[pattern.diagonal] *= self._jitter
-        whole = self._places.astype(float)
-        whole.data = data[self._places.data - 1]
+        whole = self._sources.astype(float)
+        whole.data = data[self._sources.data - 1]
         whole.eliminate_zeros()
         budget.factorisation()
         try:
             factors = splu(whole, "NATURAL", 0.0, PANEL, PANEL, {"SymmetricMode": True})
-        except RuntimeError:  # a pivot was exactly zero
+        except RuntimeError:  # A pivot was exactly zero.
             return None
-        # With pivots on the diagonal, their signs are those of the eigenvalues.
+        # With diagonal pivots, the signs of the pivots give the inertia. H + AᵀA/δ is positive definite exactly when
+        # the number of positive pivots is the order of H.
         if not np.array_equal(factors.perm_r, factors.perm_c) or np.count_nonzero(factors.U.diagonal() > 0) != size:
             return None
 

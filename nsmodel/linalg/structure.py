@@ -1,4 +1,4 @@
-"""Which rows can be matched with which columns, judged by a sparsity pattern alone."""
+"""Matchings of rows with columns, and other properties that depend only on a sparsity pattern."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from nsmodel.core.arrays import Indices, Matrix
 
 
 class Parts(NamedTuple):
-    """The coarse Dulmage-Mendelsohn decomposition. In each part, what a maximum matching leaves over comes first."""
+    """The coarse Dulmage-Mendelsohn decomposition. In each part, the unmatched rows or columns come first."""
 
     overdetermined_rows: Indices
     overdetermined_columns: Indices
@@ -19,10 +19,10 @@ class Parts(NamedTuple):
 
 
 def match(pattern: Matrix) -> Indices:
-    """Each row's column in a maximum matching, or -1."""
+    """Return each row's column in a maximum matching, or -1 for an unmatched row."""
     if 0 in pattern.shape:
         return np.full(pattern.shape[0], -1)
-    return maximum_bipartite_matching(_narrow(pattern), perm_type="column").astype(np.intp)
+    return maximum_bipartite_matching(_with_int32_indices(pattern), perm_type="column").astype(np.intp)
 
 
 def decompose(pattern: Matrix) -> Parts:
@@ -36,10 +36,10 @@ def decompose(pattern: Matrix) -> Parts:
 
 
 def reach(tails: Indices, heads: Indices, size: int, roots: Indices) -> Indices:
-    """The vertices that edges from `tails` to `heads` lead to from the roots, the roots first."""
+    """Return the roots, followed by the vertices that are reachable from them along edges from `tails` to `heads`."""
     tails, heads = np.r_[tails, np.full(roots.size, size)], np.r_[heads, roots]
     graph = sparse.csr_array((np.ones(tails.size), (tails, heads)), shape=(size + 1, size + 1))
-    return breadth_first_order(_narrow(graph), size, return_predecessors=False)[1:].astype(np.intp)
+    return breadth_first_order(_with_int32_indices(graph), size, return_predecessors=False)[1:].astype(np.intp)
 
 
 def _alternating_reach(pattern: Matrix, column_of: Indices, row_of: Indices) -> Indices:
@@ -48,8 +48,8 @@ def _alternating_reach(pattern: Matrix, column_of: Indices, row_of: Indices) -> 
     return reach(rows[matched], row_of[columns[matched]], column_of.size, np.flatnonzero(column_of < 0))
 
 
-def _narrow(pattern: Matrix) -> Matrix:
-    """SciPy's graph routines take 32-bit indices only."""
+def _with_int32_indices(pattern: Matrix) -> Matrix:
+    """Return the pattern as a CSR array with 32-bit indices, which SciPy's graph routines require."""
     csr = sparse.csr_array(pattern)
     if csr.indices.dtype == csr.indptr.dtype == np.int32:
         return csr

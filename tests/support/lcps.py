@@ -1,4 +1,4 @@
-"""Seeded families of LCPs that have a solution. Each gives M, q, lower, upper and a start."""
+"""Seeded families of LCPs that have a solution. Each function returns M, q, lower, upper and a start."""
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +31,7 @@ def game_without_values(random, size):
 
 
 def over_a_polytope(random, size):
-    """The conditions of any affine field over a bounded polyhedron with equations and inequalities."""
+    """The KKT conditions of a random affine variational inequality over a polytope with equations and inequalities."""
     count = size // 2 + 1
     rows, inner = random.integers(-2, 3, (count, size)) * 1.0, random.integers(3, size=size)
     rows[0], is_equation = -1, np.arange(count) % 2 == 1
@@ -57,14 +57,14 @@ def copositive(random, size):
 
 
 def linear_program(random, size):
-    """Degenerate in both its levels and its multipliers, with equations that repeat others."""
+    """A linear program that is both primal and dual degenerate, and has redundant equations."""
     rows = (random.random((size // 2, size)) < 5 / size) * random.integers(-3, 4, (size // 2, size))
     rows = sparse.csr_array(np.r_[rows, rows[: size // 4] + rows[-(size // 4) :]] * 1.0)
     return _planted(random, sparse.block_array([[None, -rows.T], [rows, None]]), size)
 
 
 def semidefinite(random, size):
-    """Monotone, of low rank, and with every kind of bound."""
+    """A monotone problem of low rank, with every kind of bound."""
     factor, skew = random.integers(-2, 3, (2, size, size)) * (random.random((2, size, size)) < 1.5 / size)
     return _planted(random, sparse.csr_array((factor[:, ::3] @ factor[:, ::3].T + skew - skew.T) * 1.0), size)
 
@@ -78,7 +78,7 @@ def _planted(random, matrix, bounded):
 
 
 def disguised(random, matrix, offset, lower, upper, start):
-    """The same problem in wild units, its equations negated and paired at random; and the variables' units."""
+    """Return the problem in random units, with its equations negated and permuted, and the variables' units."""
     size = len(offset)
     lower, upper = np.broadcast_to(lower, size), np.broadcast_to(upper, size)
     free, order = np.flatnonzero(np.isinf(lower) & np.isinf(upper)), np.arange(size)

@@ -27,7 +27,7 @@ class BoxLCP:
 
     @cached_property
     def free(self) -> Mask:
-        """The variables without a bound. Their rows are equations, and which row has which variable is immaterial."""
+        """Marks the variables without bounds. Their rows are equations, which may be paired with them in any order."""
         return np.isinf(self.lower) & np.isinf(self.upper)
 
     def rescaled(self, units: Units) -> "BoxLCP":

@@ -13,53 +13,54 @@ from nsmodel.linalg.lcp.problem import BoxLCP
 from nsmodel.linalg.lcp.starts import Start, anchored, at_vertex, near_start
 from nsmodel.linalg.lcp.tableau import SingularBasis
 
-# In a game, the paths from different vertices take from a few pivots to thousands for each unknown. So a random one is
-# dropped for the next after this many for each unknown, which grows by a factor each time.
-FIRST_PATIENCE, MORE_PATIENCE = 2.0, 1.1
+# In a game, the paths from different vertices take anything from a few pivots to thousands per unknown. So a path from
+# a random vertex is abandoned for another after this many pivots per unknown, and that limit grows by this factor each
+# time.
+RANDOM_PIVOTS_PER_UNKNOWN, RANDOM_PIVOT_GROWTH = 2.0, 1.1
 
 
 class Outcome(NamedTuple):
     x: Vector
-    """A solution, or else the point of the first path at which t was least."""
+    """A solution, or else the point of the first path at which t was smallest."""
     ending: Ending
     pivots: int
 
 
-def lemke(problem: BoxLCP, most_pivots: int, most_paths: int) -> Outcome:
-    """Solve a problem whose entries are near one, as they are in `balancing_units`.
+def lemke(problem: BoxLCP, max_pivots: int, max_paths: int) -> Outcome:
+    """Solve a problem whose entries are near one, as they are after scaling by `balancing_units`.
 
-    The first path starts near the origin, so that a good start costs few pivots and leads to the solution next to it.
-    No path but the last may take more than half of the pivots that are left, as paths differ widely in length.
+    The first path starts near the origin, so that a good starting point costs few pivots and leads to a nearby
+    solution. Paths differ widely in length, so each path but the last may use at most half of the remaining pivots.
     """
     random = np.random.default_rng(0)
-    first, pivots, patience = None, 0, FIRST_PATIENCE * problem.size
-    for count, (begin, is_random) in zip(range(1, most_paths + 1), _starts(problem, random), strict=False):
-        while pivots < most_pivots:
+    first, pivots, random_limit = None, 0, RANDOM_PIVOTS_PER_UNKNOWN * problem.size
+    for count, (begin, is_random) in zip(range(1, max_paths + 1), _starts(problem, random), strict=False):
+        while pivots < max_pivots:
             try:
                 tableau, uncovered, origins = begin()
             except SingularBasis:
                 break
-            share = math.ceil((most_pivots - pivots) / (1 if count == most_paths else 2))
-            allowed = min(share, math.ceil(patience)) if is_random else share
+            path_limit = math.ceil((max_pivots - pivots) / (1 if count == max_paths else 2))
+            allowed = min(path_limit, math.ceil(random_limit)) if is_random else path_limit
             end = follow(tableau, uncovered, random, tableau.pivots + allowed)
             pivots += tableau.pivots
             x = np.clip(np.bincount(origins, end.x).astype(float), problem.lower, problem.upper)
             if end.ending is Ending.SOLVED:
                 return Outcome(x, end.ending, pivots)
             first = first or (x, end.ending)
-            if end.ending is not Ending.LIMIT or allowed == share:
+            if end.ending is not Ending.LIMIT or allowed == path_limit:
                 break
-            patience *= MORE_PATIENCE
+            random_limit *= RANDOM_PIVOT_GROWTH
     x, ending = first or (np.zeros(problem.size), Ending.ROUNDING)
     return Outcome(x, ending, pivots)
 
 
 def _starts(problem: BoxLCP, random: np.random.Generator) -> Iterator[tuple[Callable[[], Start], bool]]:
-    """Each with whether it is a random vertex, of which there is always another."""
+    """Yield functions that build a start, each with a flag for whether calling it again gives a new random vertex."""
     yield partial(near_start, problem, random), False
-    yield partial(at_vertex, problem, random, wander=False), False
-    yield partial(at_vertex, problem, random, wander=True), True
+    yield partial(at_vertex, problem, random, randomise=False), False
+    yield partial(at_vertex, problem, random, randomise=True), True
     yield partial(anchored, problem), False
     while True:
-        yield partial(at_vertex, problem, random, wander=True), True
+        yield partial(at_vertex, problem, random, randomise=True), True
         yield partial(near_start, problem, random), False

@@ -1,1 +1,1 @@
-"""Convex quadratic programs over a polyhedron, projections among them."""
+"""Convex quadratic programs over a polyhedron, including projections."""

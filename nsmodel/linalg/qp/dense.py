@@ -1,14 +1,15 @@
 """Strictly convex quadratic programs by Goldfarb and Idnani's dual active-set method, with dense factors.
 
 With the Hessian LLᵀ, the program is a projection in u = Lᵀx. The working set stays independent and its multipliers
-nonnegative while violated constraints join it one by one. It is kept, with its QR factors, for the next call.
+nonnegative while violated constraints join it one by one. It and its QR factors warm-start the next call.
 
 Source:
     D. Goldfarb and A. Idnani, A numerically stable dual method for solving strictly convex quadratic programs,
     Mathematical Programming 27 (1983), 1-33.
 
-DAQP is about ten times faster. But asked for the twelve digits that projections need, it calls some polyhedra with
-dependent rows empty that are not, and it gives neither the face's basis nor the constraints in conflict.
+The library DAQP is about ten times faster. But at the twelve digits of accuracy that projections need, it wrongly
+reports some polyhedra with dependent rows as empty. It also returns neither a basis of the face nor the conflicting
+constraints.
 """
 
 import numpy as np
@@ -19,14 +20,17 @@ from nsmodel.core.arrays import Matrix, Vector, norm
 from nsmodel.linalg.entrywise import dense, unit_rows
 from nsmodel.linalg.qp.polyhedron import Empty, Minimum, NoMinimum, Polyhedron
 
-ROUNDING = 1e-14  # a violation below this share of the row's terms is none
-DEPENDENT = 1e-12  # the sine of the angle between a row and the span of the working set
-CONSISTENT = 1e-11  # the relative violation of a dependent row that is put down to rounding
-POINT_SHARE = 1e-4  # a projection near the origin still carries rounding errors from this much of the point projected
-CULPRIT = 1e-9  # a constraint with a smaller share in a conflict is there only by rounding
-# Each constraint joins and leaves about once. Steps beyond the usual number chase rounding errors in a circle, so each
-# of the spare ones loosens the tolerance by a factor: to 1e-10 in the end.
-USUAL_STEPS, SPARE_STEPS, LOOSENING = 3, 100, 1.1
+ROUNDING = 1e-14  # A violation below this fraction of the row's terms is ignored.
+DEPENDENCE_TOLERANCE = 1e-12  # A row is dependent if the sine of its angle with the working set's span is below this.
+CONSISTENCY_TOLERANCE = 1e-11  # A dependent row's relative violation up to this size is attributed to rounding.
+# Even a projection near the origin has the rounding error of this fraction of the point that is projected.
+POINT_FRACTION = 1e-4
+# A constraint with a smaller relative weight in a conflict is there only because of rounding.
+MIN_CONFLICT_WEIGHT = 1e-9
+# Each constraint enters and leaves the working set about once, so USUAL_STEPS per constraint and variable are normally
+# enough. Further steps mean that rounding errors cause cycling. Each of them multiplies the tolerance by LOOSENING,
+# which finally raises it to 1e-10.
+USUAL_STEPS, EXTRA_STEPS, LOOSENING = 3, 100, 1.1
 
 
 def _triangular_solve(upper: Matrix, right: Matrix, transposed: bool = False) -> Matrix:
@@ -34,7 +38,10 @@ def _triangular_solve(upper: Matrix, right: Matrix, transposed: bool = False) ->
 
 
 class DenseQP:
-    """The constraints, bounds included, are normals u >= levels. Q and R factorise the working set's normals."""
+    """A dense solver. It writes all constraints and bounds as normals u >= levels.
+
+    Q and R are the factors of the matrix whose columns are the normals of the working set.
+    """
 
     def __init__(self, region: Polyhedron, hessian: Matrix | None) -> None:
         self._region, size = region, region.lower.size
@@ -54,9 +61,10 @@ class DenseQP:
         self._normals, self._lengths = unit_rows(normals)
         self._working: list[int] = []
         self._q, self._r = np.eye(size), np.empty((size, 0))
-        # An equality that happens to hold would never enter, and the face must lie within it.
+        # Equalities are added at once. One that happens to hold would never enter as a violated constraint, but the
+        # face that is returned must satisfy it.
         for row in np.flatnonzero(self._is_equality).tolist():
-            if norm(self._normals[row] @ self._q[:, len(self._working) :]) > np.sqrt(DEPENDENT):
+            if norm(self._normals[row] @ self._q[:, len(self._working) :]) > np.sqrt(DEPENDENCE_TOLERANCE):
                 self._append(row)
 
     def minimise(self, linear: Vector, offset: Vector) -> Minimum:
@@ -71,7 +79,7 @@ class DenseQP:
             self._drop(int(signed.argmin()))
         implied = np.zeros(levels.size, dtype=bool)
         usual = USUAL_STEPS * (levels.size + u.size + 3)
-        for step in range(usual + SPARE_STEPS):
+        for step in range(usual + EXTRA_STEPS):
             budget.check()
             slack = self._normals @ u - levels
             terms = np.abs(levels) + np.abs(self._normals) @ np.abs(u)
@@ -81,48 +89,51 @@ class DenseQP:
             if not excess.max(initial=0.0) > 0:
                 return self._minimum(u, weights, offset.size)
             entering = int(excess.argmax())
-            if self._add(entering, slack[entering], weights, norm(u) + POINT_SHARE * norm(point)):
+            if self._add(entering, slack[entering], weights, norm(u) + POINT_FRACTION * norm(point)):
                 implied[:] = False
             else:
                 implied[entering] = True
             u, weights = self._on_face(point, levels)
-        raise NoMinimum("the active-set method did not settle")
+        raise NoMinimum("the active-set method did not converge")
 
     def _on_face(self, point: Vector, levels: Vector) -> tuple[Vector, Vector]:
-        """The projection on the face of the working set, and its multipliers."""
+        """Return the projection of the point on the face of the working set, and its multipliers."""
         count = len(self._working)
-        turned = point @ self._q
+        rotated = point @ self._q
         across = _triangular_solve(self._r[:count], levels[self._working], transposed=True)
-        weights = _triangular_solve(self._r[:count], across - turned[:count])
-        turned[:count] = across
-        return self._q @ turned, weights
+        weights = _triangular_solve(self._r[:count], across - rotated[:count])
+        rotated[:count] = across
+        return self._q @ rotated, weights
 
     def _add(self, entering: int, slack: float, weights: Vector, scale: float) -> bool:
-        """Bring in a violated constraint, dropping those in its way; False if the working set implies it."""
+        """Add a violated constraint to the working set, dropping those whose multipliers reach zero on the way.
+
+        Return False, and change nothing, if the working set already implies the constraint.
+        """
         normal, gap = self._normals[entering] * -np.sign(slack), abs(slack)
         before = len(self._working)
         while True:
             count = len(self._working)
-            turned = normal @ self._q
+            rotated = normal @ self._q
             # As the entering multiplier rises, the others fall at these rates, and the gap closes at the rate sine².
-            rates = _triangular_solve(self._r[:count], turned[:count])
-            spread, sine = 1 + np.abs(rates).sum(), norm(turned[count:])
-            is_dependent = sine <= DEPENDENT * spread
-            if is_dependent and count == before and gap <= CONSISTENT * scale:
+            rates = _triangular_solve(self._r[:count], rotated[:count])
+            spread, sine = 1 + np.abs(rates).sum(), norm(rotated[count:])
+            is_dependent = sine <= DEPENDENCE_TOLERANCE * spread
+            if is_dependent and count == before and gap <= CONSISTENCY_TOLERANCE * scale:
                 return False
             blocking = ~self._is_equality[self._working] & (rates > ROUNDING * spread)
-            room = np.where(blocking, np.maximum(weights, 0.0) / np.where(blocking, rates, 1.0), np.inf)
-            length = room.min(initial=np.inf)
+            ratios = np.where(blocking, np.maximum(weights, 0.0) / np.where(blocking, rates, 1.0), np.inf)
+            length = ratios.min(initial=np.inf)
             if not is_dependent and gap <= length * sine**2:
                 self._append(entering)
                 return True
             if length == np.inf:
-                culprits = np.sort(
-                    np.r_[np.array(self._working, dtype=int)[np.abs(rates) > CULPRIT * spread], entering]
+                conflict = np.sort(
+                    np.r_[np.array(self._working, dtype=int)[np.abs(rates) > MIN_CONFLICT_WEIGHT * spread], entering]
                 )
                 rows = self._region.offset.size
-                raise Empty(culprits[culprits < rows], self._bounded[culprits[culprits >= rows] - rows])
-            leaving = int(room.argmin())
+                raise Empty(conflict[conflict < rows], self._bounded[conflict[conflict >= rows] - rows])
+            leaving = int(ratios.argmin())
             weights, gap = np.delete(weights - length * rates, leaving), gap - length * sine**2
             self._drop(leaving)
 
@@ -130,12 +141,12 @@ class DenseQP:
         self._q, self._r = qr_insert(self._q, self._r, self._normals[row], len(self._working), "col")
         self._working.append(row)
 
-    def _drop(self, place: int) -> None:
-        self._q, self._r = qr_delete(self._q, self._r, place, which="col", check_finite=False)
-        del self._working[place]
+    def _drop(self, position: int) -> None:
+        self._q, self._r = qr_delete(self._q, self._r, position, which="col", check_finite=False)
+        del self._working[position]
 
     def _minimum(self, u: Vector, weights: Vector, rows: int) -> Minimum:
-        """Back to x and the given rows, with the variables on active bounds exactly there."""
+        """Convert the solution from u to x and to the original rows. Variables at active bounds are set exactly."""
         x = u if self._root is None else _triangular_solve(self._root, u)
         multipliers, active = np.zeros(self._lengths.size), np.zeros(self._lengths.size, dtype=bool)
         multipliers[self._working], active[self._working] = weights, True

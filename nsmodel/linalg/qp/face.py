@@ -13,29 +13,29 @@ from nsmodel.linalg.entrywise import largest, unit_rows
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.qp.polyhedron import Minimum
 
-REGULARISATION = 1e-10  # lets the rows be dependent; refinement removes its effect
-REFINEMENTS = 3  # each gains some ten digits, unless the rows are nearly dependent
+REGULARISATION = 1e-10  # This allows the rows to be dependent. Refinement removes its effect.
+REFINEMENTS = 3  # Each gains about ten digits, unless the rows are nearly dependent.
 
 
 class Face:
-    """A dense projection brings a basis of the face. Otherwise P comes from a sparse system with the active rows."""
+    """The face of a projection. P comes from its basis if it has one, or else from a sparse system of active rows."""
 
     def __init__(self, matrix: Matrix, projection: Minimum) -> None:
         self._matrix, self._projection, self._free = matrix, projection, ~projection.held
 
     def differences(self, other: "Face") -> int:
-        """How many constraints are on one face alone: a bound on the rank of the projectors' difference."""
-        mine, theirs = self._projection, other._projection
-        return int(np.count_nonzero(mine.rows != theirs.rows) + np.count_nonzero(mine.held != theirs.held))
+        """Count the constraints that are active on only one of two faces. This bounds the rank of P - P_other."""
+        first, second = self._projection, other._projection
+        return int(np.count_nonzero(first.rows != second.rows) + np.count_nonzero(first.held != second.held))
 
     def along(self, vector: Vector) -> Vector:
-        """P vector."""
+        """Return P vector."""
         if (basis := self._projection.basis) is not None:
             return basis @ (vector @ basis)
         return self._sparse_projector(vector) if self._projection.rows.any() else self._free * vector
 
     def solve(self, jacobian: "Operator | Matrix", vector: Vector) -> Vector:
-        """The move u along the face with P (jacobian u - vector) = 0; NaN if that does not determine it."""
+        """Return the move u along the face with P (jacobian u - vector) = 0, or NaN if that system is singular."""
         if (basis := self._projection.basis) is not None:
             if not basis.size:
                 return np.zeros(vector.size)

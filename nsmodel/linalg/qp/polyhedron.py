@@ -1,4 +1,4 @@
-"""Polyhedra, and what a quadratic program over one gives back."""
+"""Polyhedra, and the results and errors of a quadratic program over one."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +10,10 @@ from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
 
 @dataclass(frozen=True)
 class Polyhedron:
-    """lower <= x <= upper and matrix x + offset >= 0, with equality in the rows marked. Rows may be dependent."""
+    """The set with lower <= x <= upper and matrix x + offset >= 0, where the rows marked as `equalities` are zero.
+
+    The rows may be linearly dependent.
+    """
 
     lower: Vector
     upper: Vector
@@ -24,14 +27,14 @@ class Polyhedron:
 
 
 class Minimum(NamedTuple):
-    """At x, the objective's gradient less matrixᵀ multipliers is complementary to the bounds."""
+    """A solution x, at which the objective's gradient minus matrixᵀ multipliers is complementary to the bounds."""
 
     x: Vector
     multipliers: Vector
     rows: Mask
-    """Rows that hold with equality, every one with a nonzero multiplier among them."""
+    """Marks the active rows. They hold with equality, and include every row with a nonzero multiplier."""
     held: Mask
-    """The same for the variables' bounds."""
+    """Marks the variables whose bounds are active, in the same sense."""
     basis: Matrix | None = None
     """For a dense projection, orthonormal columns that span the moves along those rows and bounds."""
 
@@ -41,7 +44,7 @@ class NoMinimum(Exception):
 
 
 class Empty(NoMinimum):
-    """These rows and these variables' bounds cannot all hold."""
+    """The polyhedron is empty, because these rows and the bounds of these variables cannot all hold."""
 
     def __init__(self, rows: Indices, variables: Indices) -> None:
         super().__init__("its constraints cannot all hold")

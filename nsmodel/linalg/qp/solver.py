@@ -1,4 +1,4 @@
-"""Exact minima of strictly convex quadratics over a polyhedron, projections among them."""
+"""Exact minimisation of a strictly convex quadratic over a polyhedron, which includes projection."""
 
 import numpy as np
 from scipy import sparse
@@ -8,12 +8,12 @@ from nsmodel.linalg.qp.dense import DenseQP
 from nsmodel.linalg.qp.polyhedron import Empty, Minimum, NoMinimum, Polyhedron
 from nsmodel.linalg.qp.sparse import SparseQP
 
-SMALLEST_SPARSE = 400  # variables; below this, dense factors are the faster
-LARGEST_RETRIED = 1500  # up to this many variables, dense factors take over from sparse ones that lose accuracy
+SMALLEST_SPARSE = 400  # With fewer variables than this, dense factors are faster.
+MAX_DENSE_RETRY = 1500  # Up to this many variables, the dense solver takes over if the sparse one loses accuracy.
 
 
 class QP:
-    """Minimises ½ xᵀ hessian x + linearᵀ x, by default with the identity. Each call starts where the last ended."""
+    """Minimises ½ xᵀ hessian x + linearᵀ x. The default Hessian is the identity. Each call warm-starts the next."""
 
     def __init__(self, region: Polyhedron, hessian: Matrix | None = None) -> None:
         self.region, self._hessian = region, hessian
@@ -23,7 +23,10 @@ class QP:
             self._solver = (SparseQP if is_large else DenseQP)(region, hessian)
 
     def minimise(self, linear: Vector, offset: Vector | None = None) -> Minimum:
-        """`offset` replaces the polyhedron's own. Raises `NoMinimum`, or `Empty` with the constraints at fault."""
+        """Return the minimum. If `offset` is given, it replaces the polyhedron's offset.
+
+        Raises `NoMinimum` on failure, or its subclass `Empty` with the constraints that conflict.
+        """
         region = self.region
         offset = region.offset if offset is None else offset
         if self._solver is None:
@@ -34,7 +37,7 @@ class QP:
         try:
             return self._solver.minimise(linear, offset)
         except NoMinimum as failure:
-            if isinstance(failure, Empty) or isinstance(self._solver, DenseQP) or linear.size > LARGEST_RETRIED:
+            if isinstance(failure, Empty) or isinstance(self._solver, DenseQP) or linear.size > MAX_DENSE_RETRY:
                 raise
         self._solver = DenseQP(region, self._hessian)
         return self._solver.minimise(linear, offset)

@@ -13,20 +13,22 @@ from nsmodel.linalg.entrywise import largest, unit_rows
 from nsmodel.linalg.qp.polyhedron import Empty, Minimum, NoMinimum, Polyhedron
 from nsmodel.linalg.saddle import SaddleSolve, SparseSaddle
 
-PENALTIES = 10.0 ** np.r_[1, 3, 5, 7, 9, [10] * 8]  # above 1e10 the factors would keep too few digits
-MOST_NEWTON_STEPS = 200  # for one penalty; each changes the face, and a dozen are usual
-WHOLE_STEPS = 15  # these come first: they change many constraints at once, but may cycle
-HOLD = 1e30  # on the diagonal, this keeps a variable where it is
-REGULARISATION = 1e-10  # lets a face have dependent rows; refinement removes its effect
-ACCURACY = 1e-12  # of the answer, relative to x and the linear term
-FORCE_SHARE = 1e-3  # an x near the origin still carries rounding errors from this much of the linear term
-# A set counts as empty if the certificate excludes all points up to this many times further out than x, by more than
-# its own rounding errors. Constraints with a smaller share in it than the last figure are not named.
-EXCLUDED, CERTIFICATE_ROUNDING, CULPRIT = 1e4, 1e-10, 1e-4
+PENALTIES = 10.0 ** np.r_[1, 3, 5, 7, 9, [10] * 8]  # Above 1e10, the factors would keep too few digits.
+MAX_NEWTON_STEPS = 200  # This limit is for each penalty. Every step changes the active set, and a dozen are usual.
+# The first steps have no line search. Full steps change many active constraints at once, but may cycle.
+FULL_STEPS = 15
+FIXING_WEIGHT = 1e30  # Adding this to a variable's diagonal entry keeps the variable fixed.
+REGULARISATION = 1e-10  # This allows the active rows to be dependent. Refinement removes its effect.
+ACCURACY = 1e-12  # This is the accuracy of the solution, relative to x and the linear term.
+LINEAR_FRACTION = 1e-3  # Even an x near the origin has the rounding error of this fraction of the linear term.
+# The polyhedron counts as empty if a Farkas certificate excludes all points up to EXCLUSION_RADIUS times as far from
+# the origin as x, with a margin of CERTIFICATE_ROUNDING for its own rounding error. Constraints whose relative weight
+# in the certificate is below MIN_CONFLICT_WEIGHT are not reported.
+EXCLUSION_RADIUS, CERTIFICATE_ROUNDING, MIN_CONFLICT_WEIGHT = 1e4, 1e-10, 1e-4
 
 
 class SparseQP:
-    """The constraints are low <= C x <= high, where C stacks the rows, at unit length, on the identity."""
+    """A sparse solver. It writes the constraints as low <= C x <= high, with C = [rows of unit length; identity]."""
 
     def __init__(self, region: Polyhedron, hessian: Matrix | None) -> None:
         identity = sparse.eye_array(region.lower.size, format="csr")
@@ -53,61 +55,65 @@ class SparseQP:
         raise NoMinimum("the constraints are too nearly dependent or inconsistent")
 
     def _check_not_empty(self, x: Vector, growth: Vector) -> None:
-        """On an empty set, the multipliers grow along a Farkas certificate."""
+        """Raise `Empty` if the growth of the multipliers is a Farkas certificate, which it tends to on an empty set."""
         limits = np.where(growth > 0, self._low, self._high)
         weights = growth * np.isfinite(limits)
         # Every feasible point has (Cᵀ weights)ᵀ x >= weightsᵀ limits.
         gap = weights @ np.nan_to_num(limits, posinf=0.0, neginf=0.0)
-        if gap > (EXCLUDED * norm(self._stack.T @ weights) + CERTIFICATE_ROUNDING * norm(weights)) * (1 + norm(x)):
-            culprits = np.abs(weights) > CULPRIT * np.abs(weights).max()
-            raise Empty(np.flatnonzero(culprits[: self._count]), np.flatnonzero(culprits[self._count :]))
+        if gap > (EXCLUSION_RADIUS * norm(self._stack.T @ weights) + CERTIFICATE_ROUNDING * norm(weights)) * (
+            1 + norm(x)
+        ):
+            in_conflict = np.abs(weights) > MIN_CONFLICT_WEIGHT * np.abs(weights).max()
+            raise Empty(np.flatnonzero(in_conflict[: self._count]), np.flatnonzero(in_conflict[self._count :]))
 
     def _penalised(self, x: Vector, y: Vector, penalty: float) -> tuple[Vector, Vector]:
-        """The minimiser of the augmented Lagrangian, and the next multipliers."""
+        """Return the minimiser of the augmented Lagrangian, and the updated multipliers."""
 
-        def pull(levels: Vector) -> Vector:
-            """The multipliers that the penalty gives."""
+        def multipliers_at(levels: Vector) -> Vector:
+            """Return the multiplier estimates of the augmented Lagrangian."""
             return penalty * (np.clip(levels, self._low, self._high) - levels)
 
         def sides(levels: Vector) -> Vector:
-            """1 for a constraint that presses from below, -1 from above, and 0 for one that does not."""
-            return np.where(self._low == self._high, 1.0, np.sign(pull(levels)))
+            """Return 1 for an equality or an active lower limit, -1 for an active upper limit, and otherwise 0."""
+            return np.where(self._low == self._high, 1.0, np.sign(multipliers_at(levels)))
 
         def slope(length: float) -> float:
-            return smooth @ step + length * curvature - change @ pull(levels + length * change)
+            return smooth @ step + length * curvature - change @ multipliers_at(levels + length * change)
 
         levels = self._stack @ x - y / penalty
         best = np.inf, x, levels
-        for count in range(MOST_NEWTON_STEPS):
-            # The search takes over from the best point that the whole steps reached.
-            if count <= WHOLE_STEPS:
-                value = x @ (self._hessian @ x / 2 + self._linear) + pull(levels) @ pull(levels) / (2 * penalty)
+        for count in range(MAX_NEWTON_STEPS):
+            # The line search starts from the best point that the full steps reached.
+            if count <= FULL_STEPS:
+                value = x @ (self._hessian @ x / 2 + self._linear) + multipliers_at(levels) @ multipliers_at(levels) / (
+                    2 * penalty
+                )
                 best = (value, x, levels) if value < best[0] else best
-                x, levels = best[1:] if count == WHOLE_STEPS else (x, levels)
+                x, levels = best[1:] if count == FULL_STEPS else (x, levels)
             before = sides(levels)
             rows, held = np.split(before != 0, [self._count])
             solve = self._system.solver(penalty * held, rows, 1 / penalty)
             if solve is None:
                 raise NoMinimum("the Hessian is not positive definite")
             smooth = self._hessian @ x + self._linear
-            step = solve(self._stack.T @ pull(levels) - smooth, np.zeros(self._count))[0]
+            step = solve(self._stack.T @ multipliers_at(levels) - smooth, np.zeros(self._count))[0]
             change, curvature = self._stack @ step, step @ (self._hessian @ step)
             if not slope(0.0) < 0:
                 break
-            is_too_long = count >= WHOLE_STEPS and slope(1.0) > 0
+            is_too_long = count >= FULL_STEPS and slope(1.0) > 0
             length = brentq(slope, 0.0, 1.0, xtol=1e-15, disp=False) if is_too_long else 1.0
             x, levels = x + length * step, levels + length * change
             if np.array_equal(sides(levels), before) or norm(step) <= ACCURACY * norm(x):
                 break
-        return x, pull(levels)
+        return x, multipliers_at(levels)
 
     def _on_face(self, x: Vector, y: Vector) -> Minimum | None:
-        """The minimum on the face that y marks, if it is the program's."""
+        """Return the minimum on the face of the nonzero multipliers y, or None if it does not solve the program."""
         is_equality = self._low == self._high
         active, targets = (y != 0) | is_equality, np.where(y < 0, self._high, self._low)
         rows, held = np.split(active, [self._count])
         if not np.array_equal(active, self._face[0]):
-            self._face = active, self._system.solver(HOLD * held, rows, REGULARISATION)
+            self._face = active, self._system.solver(FIXING_WEIGHT * held, rows, REGULARISATION)
         if (solve := self._face[1]) is None:
             return None
         x, weights = np.where(held, targets[self._count :], x), y[: self._count]
@@ -121,13 +127,16 @@ class SparseQP:
             step, change = solve(-reduced * ~held, shortfall)
             x, weights, previous = x + step * ~held, weights - change, error
         found = np.r_[weights, reduced * held]
-        wrong = ~is_equality & (found * y < 0)
+        has_wrong_sign = ~is_equality & (found * y < 0)
         levels = self._stack @ x
-        outside = np.r_[np.abs(shortfall), self._low - levels, levels - self._high].max()
-        unbalanced = np.abs(np.r_[reduced[~held], found[wrong]]).max(initial=0.0)
-        reach, force = np.abs(x).max(), np.abs(self._linear).max()
-        if not (outside <= ACCURACY * (reach + FORCE_SHARE * force) and unbalanced <= ACCURACY * (reach + force)):
+        primal_error = np.r_[np.abs(shortfall), self._low - levels, levels - self._high].max()
+        dual_error = np.abs(np.r_[reduced[~held], found[has_wrong_sign]]).max(initial=0.0)
+        x_size, linear_size = np.abs(x).max(), np.abs(self._linear).max()
+        if not (
+            primal_error <= ACCURACY * (x_size + LINEAR_FRACTION * linear_size)
+            and dual_error <= ACCURACY * (x_size + linear_size)
+        ):
             return None
-        found[wrong] = 0.0
+        found[has_wrong_sign] = 0.0
         self._x, self._y = np.clip(x, self._region.lower, self._region.upper), found
         return Minimum(self._x, self._unit * found[: self._count] / self._lengths, rows, held)

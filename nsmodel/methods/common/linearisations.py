@@ -1,11 +1,12 @@
-"""Newton's method for an MCP whose steps solve the linearised MCP by pivoting: the method of Josephy, and of PATH.
+"""The Josephy-Newton method for an MCP, which PATH also uses: each step solves the linearised MCP by pivoting.
 
-At x, Lemke's method finds the step d with F(x) + F'(x) d complementary to the bounds of x + d. A linear problem is thus
-solved in one iteration. Otherwise the step is halved until the residual is below the largest of the last few.
-If that leads nowhere, the run goes back to its best point, and from there on every step must lower the residual.
+At x, Lemke's method finds a step d such that F(x) + F'(x) d is complementary to the bounds at x + d. A linear problem
+is therefore solved in one iteration. Otherwise a nonmonotone line search halves the step until the residual is below
+the largest of the last few. If that makes no progress, the run returns to its best point, and from then on every step
+must lower the residual.
 
-Where the linearisation has no solution, or its solution is no way down, F'(x) gets a multiple of the identity added.
-A larger one gives a shorter step, and a linearisation that is sure to have a solution.
+If the linearisation has no solution, or the line search along its solution fails, a multiple of the identity is added
+to F'(x). A larger shift gives a shorter step, and a large enough one guarantees that the linearisation has a solution.
 """
 
 from collections import deque
@@ -24,71 +25,75 @@ from nsmodel.linalg.lcp.units import Units, balancing_units
 from nsmodel.methods.common.inequality import just_inside
 from nsmodel.problems.mcp import MCP
 
-MEMORY = 5  # points whose largest residual a step must beat; whole steps often go uphill for a while, and then pay off
-DECREASE = 1e-4  # the share of the residual that a whole step must remove, as usual in Armijo's rule
-MOST_HALVINGS = 10  # a step that needs more is worse than the one from the next shift
-SHIFTS = (0.0, 1e-3, 1e-1, 1.0, 10.0, 1e3)  # in units in which the Jacobian's largest entries are one
-PROGRESS = 0.9  # a residual below this share of the least so far renews the patience
-GUARD_SHARE = 0.1  # of its distance from a bound that guards F's domain, a step leaves a variable this much
+# A step must improve on the largest residual of this many recent points. Full steps often raise the residual for a
+# while before they reduce it.
+MEMORY = 5
+DECREASE = 1e-4  # A full step must remove this fraction of the residual, as is usual in Armijo's rule.
+MAX_HALVINGS = 10  # A step that needs more halvings is worse than the step from the next shift.
+SHIFTS = (0.0, 1e-3, 1e-1, 1.0, 10.0, 1e3)  # These apply to the scaled Jacobian, whose largest entries are one.
+PROGRESS = 0.9  # A residual below this fraction of the best so far counts as progress.
+# A step leaves a variable at least this fraction of its distance from a bound that guards F's domain.
+GUARD_FRACTION = 0.1
 NO_DECREASE = "the line search found no decrease"
 
 
 class Limits(NamedTuple):
     pivots: int
-    """For all linearisations together."""
+    """The total number of pivots for all the linearisations."""
     paths: int
-    """The starts from which Lemke's method is tried on each."""
+    """The number of starts from which Lemke's method is tried on each linearisation."""
     patience: int
-    """Iterations without progress after which the run is given up."""
+    """The number of iterations without progress after which the run returns to its best point, or else stops."""
 
 
 def solve_linearisations(
     problem: MCP, start: Iterate, limits: Limits, stage: str = ""
 ) -> Generator[Iterate, None, str]:
-    """Yield the points after `start`, which lies within the bounds. The return value says why there are no more."""
+    """Yield the iterates after `start`, which must lie within the bounds. Return the reason for stopping."""
     point, search, pivots_left = start, None, limits.pivots
     model: _Linearisation | None = None
-    remark = ""  # how the paths of the latest linearisation failed, if they did
+    path_failure = ""  # This says how Lemke's method failed on the latest linearisation, if it did.
     while True:
         previous, model = model, _Linearisation.at(problem, point)
         if model is None:
             return "the Jacobian is undefined"
-        if remark and previous and not (model.jacobian != previous.jacobian).nnz:
-            # The problem is linear, as far as one can tell, and all its paths have been tried.
-            return f"the Jacobian stays the same{remark}"
-        search, remark = search or _Search(problem, start, model.units), ""
+        if path_failure and previous and not (model.jacobian != previous.jacobian).nnz:
+            # The problem appears to be linear, so Lemke's method would fail in the same way again.
+            return f"the Jacobian stays the same{path_failure}"
+        search, path_failure = search or _LineSearch(problem, start, model.units), ""
         for shift in SHIFTS:
             if pivots_left <= 0:
                 return f"Lemke's path {Ending.LIMIT.value}"
-            # Other paths lead to solutions far away, which a shift is meant to avoid.
+            # With a shift only the first path is tried. The others lead to distant solutions, which the shift is meant
+            # to avoid.
             step, ending, pivots = model.step(shift, pivots_left, 1 if shift else limits.paths)
             pivots_left -= pivots
             if not shift and ending is not Ending.SOLVED:
-                remark = f", and Lemke's path {ending.value}"
+                path_failure = f", and Lemke's path {ending.value}"
             if found := search.along(point, step):
                 break
         if found:
             yield (point := found._replace(stage=stage))
-        if not found or search.idle >= limits.patience:
-            if (best := search.retreat()) is None:
+        if not found or search.stalls >= limits.patience:
+            if (best := search.return_to_best()) is None:
                 reason = f"the residual did not fall in {limits.patience} iterations" if found else NO_DECREASE
-                return reason + remark
+                return reason + path_failure
             point = best
 
 
-class _Search:
-    """Judges points by their natural residuals. The units stay those of the start, so that any two can be compared."""
+class _LineSearch:
+    """A nonmonotone line search on the natural residual, which is always measured in the scaling of the start."""
 
     def __init__(self, problem: MCP, start: Iterate, units: Units) -> None:
         self._problem, self._units = problem, units
         self._recent = deque([self._residual(start)], maxlen=MEMORY)
-        self._best, self._least, self.idle = start, self._recent[0], 0
+        self._best, self._best_residual, self.stalls = start, self._recent[0], 0
 
-    def retreat(self) -> Iterate | None:
-        """The best point so far, from which on only decreases are accepted; None if that holds already."""
+    def return_to_best(self) -> Iterate | None:
+        """Make the search monotone and return the best point. Return None if it is monotone or has taken no step."""
         if self._recent.maxlen == 1 or len(self._recent) == 1:
             return None
-        self._recent, self.idle = deque([self._least], maxlen=1), 0
+        self._recent, self.stalls = deque([self._best_residual], maxlen=1), 0
         return self._best
 
     def _residual(self, point: Iterate) -> float:
@@ -97,13 +102,13 @@ class _Search:
         return norm(np.minimum(above, np.maximum(rows * point.value, below)))
 
     def along(self, point: Iterate, step: Vector) -> Iterate | None:
-        """The first of the halved steps from the latest point whose residual is low enough."""
+        """Halve the step from the latest point until the residual is low enough. Return the new point, or None."""
         problem = self._problem
         lower, upper = (
-            np.where(problem.equations, (1 - GUARD_SHARE) * bound + GUARD_SHARE * point.x, bound)
+            np.where(problem.equations, (1 - GUARD_FRACTION) * bound + GUARD_FRACTION * point.x, bound)
             for bound in (problem.lower, problem.upper)
         )
-        for length in 0.5 ** np.arange(MOST_HALVINGS + 1):
+        for length in 0.5 ** np.arange(MAX_HALVINGS + 1):
             x = np.clip(np.clip(point.x + length * step, lower, upper), problem.lower, problem.upper)
             if np.array_equal(x, point.x):
                 break
@@ -111,15 +116,15 @@ class _Search:
             residual = self._residual(trial) if np.isfinite(trial.value).all() else np.inf
             if residual <= max(self._recent) - DECREASE * length * self._recent[-1]:
                 self._recent.append(residual)
-                self.idle += 1
-                if residual < PROGRESS * self._least:
-                    self._best, self._least, self.idle = trial, residual, 0
+                self.stalls += 1
+                if residual < PROGRESS * self._best_residual:
+                    self._best, self._best_residual, self.stalls = trial, residual, 0
                 return trial
         return None
 
 
 class _Linearisation(NamedTuple):
-    """The LCP of the step from a point, in units of its own. The Jacobian's border adds free variables to it."""
+    """The scaled LCP for the step from a point. Each row of the Jacobian's border adds a free variable to it."""
 
     x: Vector
     jacobian: Matrix
@@ -144,14 +149,15 @@ class _Linearisation(NamedTuple):
         units = balancing_units(matrix, lcp.offset, np.r_[point.x, border])
         return cls(point.x, matrix, lcp.rescaled(units), Units(*(part[: problem.size] for part in units)))
 
-    def step(self, shift: float, most_pivots: int, most_paths: int) -> Outcome:
-        """Lemke's outcome for the shifted Jacobian, with the step in the problem's own units."""
+    def step(self, shift: float, max_pivots: int, max_paths: int) -> Outcome:
+        """Solve the LCP with `shift` added to its diagonal. The outcome's x is the step, in the original units."""
         lcp, size = self.lcp, self.units.columns.size
         if shift:
             diagonal = sparse.diags_array(shift * (np.arange(lcp.size) < size))
             lcp = BoxLCP(sparse.csr_array(lcp.matrix + diagonal), lcp.offset, lcp.lower, lcp.upper)
-        outcome = lemke(lcp, most_pivots, most_paths)
+        outcome = lemke(lcp, max_pivots, max_paths)
         step = outcome.x[:size] * self.units.columns
-        # A level that should be zero must not be left as a rounding error: the next units would take it for real.
+        # A level that should be zero is made exactly zero. Otherwise the next scaling would take its rounding error for
+        # the variable's size.
         is_zero = np.abs(self.x + step) <= ROUNDING * np.abs(outcome.x).max() * self.units.columns
         return outcome._replace(x=np.where(is_zero, -self.x, step))

@@ -1,7 +1,8 @@
-"""Units for the rows and the variables, taken from the Jacobian J at a point.
+"""Scaling rules for the rows and the variables, based on the Jacobian J at a point.
 
-A stage works with r F and x / c, whose Jacobian has the entries r_i J_ij c_j. A *rule* chooses the units c, and then
-as a last step the factors r that make each row's largest entry one. The *term* of x_j in row i is |J_ij x_j|.
+A stage works with r F and x / c, whose Jacobian has the entries r_i J_ij c_j. A *rule* chooses the variables' units c,
+and then the factors r that make each row's largest entry one. The *term* of x_j in row i is |J_ij x_j|. The *initial
+units* are those that `standing_units` chooses at the start of a run.
 """
 
 from collections.abc import Callable
@@ -13,37 +14,41 @@ from nsmodel.core.arrays import Vector
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.scaling import CurtisReidFit, Entries, dominance_levels, reciprocal, row_factors
 
-# The user's units are suspect if this share of the variables is so much smaller than the largest in all their rows.
-MANY, DWARFED = 0.1, 1e-3
-BALANCED = 1e-6  # a row that is zero to this share of its terms says nothing about its unit
-# A variable's unit falls by at most this factor in a step, so that one on its way to zero does not take its unit along.
-SHRINK = 2
-# For relative steps, a unit is at most so many levels, plus this share of the unit by terms so that zero can be left.
-LEVELS, FLOOR = 3, 0.01
-# In logarithms every gap from zero is one unit. Rows weigh less, so that a large error is not mistaken for a slack.
+# A column is small if each of its entries is below SMALL_COLUMN times the largest entry in the same row. The user's
+# units are replaced if at least SUSPECT_FRACTION of the nonzero columns are small.
+SUSPECT_FRACTION, SMALL_COLUMN = 0.1, 1e-3
+MIN_RELATIVE_VALUE = 1e-6  # A value below this fraction of its row's largest term says nothing about the row's unit.
+# `by_terms` takes a variable's level to be at least its previous unit divided by this. Otherwise the unit of a variable
+# that tends to zero would vanish with it.
+MAX_SHRINK = 2
+# In `by_levels`, a unit is at most MAX_LEVELS |x_j| plus FLOOR_FRACTION of the unit from `by_terms`. The second part
+# lets a variable move away from zero.
+MAX_LEVELS, FLOOR_FRACTION = 3, 0.01
+# With `by_logarithms`, every variable is one unit away from zero. The rows get a smaller weight, so that a large
+# residual is not mistaken for the slack of an active bound.
 ROW_WEIGHT = 0.1
 
 
 class Scale(NamedTuple):
-    """The factors r and the units c."""
+    """The row factors r and the variables' units c."""
 
     rows: Vector
     columns: Vector
 
     @property
     def is_first(self) -> bool:
-        """Whether no rule has been applied yet: there are standing units, and no rows."""
+        """Whether no rule has been applied yet, so that there are only the initial units and no row factors."""
         return not self.rows.size
 
 
 Rule: TypeAlias = Callable[[Operator, Vector, Vector, Scale], Scale]
-"""From the Jacobian, x, F and the scale so far to the next scale."""
+"""A function that takes the Jacobian, x, F and the previous scale, and returns the next scale."""
 
 
 def standing_units(jacobian: Operator, x: Vector, f: Vector) -> Scale:
-    """The scale that a stage begins with: the user's units, unless they differ wildly from one variable to the next."""
+    """Return the initial units. They are the user's, unless those differ widely from one variable to another."""
     relative_sizes = jacobian.scaled(reciprocal(jacobian.row_maxima(), 0.0)).column_maxima()
-    if not relative_sizes.any() or np.mean(relative_sizes[relative_sizes > 0] < DWARFED) < MANY:
+    if not relative_sizes.any() or np.mean(relative_sizes[relative_sizes > 0] < SMALL_COLUMN) < SUSPECT_FRACTION:
         return Scale(np.empty(0), np.ones(x.size))
     return Scale(np.empty(0), _fitted_units(Entries.of(jacobian.matrix), x, f))
 
@@ -52,51 +57,54 @@ def _fitted_units(entries: Entries, x: Vector, f: Vector) -> Vector:
     """Return the units c of a Curtis-Reid fit that is anchored at the nonzero entries of x and F."""
     order = entries.shape[0]
     terms = entries.scaled(np.ones(order), np.r_[x, np.zeros(order - x.size)]).row_maxima()[: x.size]
-    solve = CurtisReidFit(entries, np.where(np.abs(f) > BALANCED * terms, f, 0.0), x).solver()
+    solve = CurtisReidFit(entries, np.where(np.abs(f) > MIN_RELATIVE_VALUE * terms, f, 0.0), x).solver()
     return np.exp(solve()[order : order + x.size])
 
 
 def by_terms(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
-    """With T_i the largest term of row i, c_j = min_i T_i / |J_ij|: the level at which x_j would lead some row.
+    """Choose c_j = min_i T_i / |J_ij|, where T_i is the largest term of row i.
 
-    The scaled problem is then the same in whatever units the user wrote rows and variables.
+    This is the smallest level at which x_j would be the largest term of some row. The scaled problem then does not
+    depend on the units in which the user wrote the rows and variables.
     """
-    levels = np.abs(x) if previous.is_first else np.maximum(np.abs(x), previous.columns / SHRINK)
+    levels = np.abs(x) if previous.is_first else np.maximum(np.abs(x), previous.columns / MAX_SHRINK)
     terms = jacobian.scaled(None, levels).row_maxima()
     if previous.is_first:
-        # A start of zeros has no terms, and then the rows' constants stand in.
+        # At a starting point of zeros all terms vanish, so the rows' values are used as their sizes.
         terms = np.maximum(terms, np.abs(f))
     columns = dominance_levels(jacobian, terms, np.where(levels > 0, levels, previous.columns))
     return _with_rows(jacobian, columns, reciprocal(np.abs(f), 1.0))
 
 
 def by_levels(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
-    """As `by_terms`, but no unit is far above its variable's level, so that steps are relative."""
+    """Choose the units of `by_terms`, but none far above its variable's level, so that steps are relative."""
     columns = by_terms(jacobian, x, f, previous).columns
-    return _with_rows(jacobian, np.where(x == 0, columns, np.minimum(columns, LEVELS * np.abs(x) + FLOOR * columns)))
+    return _with_rows(
+        jacobian, np.where(x == 0, columns, np.minimum(columns, MAX_LEVELS * np.abs(x) + FLOOR_FRACTION * columns))
+    )
 
 
 def by_logarithms(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
-    """c_j = |x_j|, so that a scaled step is one in log |x_j|."""
+    """Choose c_j = |x_j|, so that a scaled step is a step in log |x_j|."""
     scale = _with_rows(jacobian, np.where(x == 0, by_terms(jacobian, x, f, previous).columns, np.abs(x)))
     return scale._replace(rows=ROW_WEIGHT * scale.rows)
 
 
 def by_rows(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
-    """The standing units."""
+    """Keep the variables' units, and scale only the rows."""
     return _with_rows(jacobian, previous.columns)
 
 
 def by_growth(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
-    """The standing units, each raised to the largest level so far, so that steps lengthen on the way to a far point."""
+    """Raise each initial unit to the variable's largest level so far, so that steps grow towards a distant solution."""
     return _with_rows(jacobian, np.maximum(previous.columns, np.abs(x)))
 
 
 def by_first_rows(jacobian: Operator, x: Vector, f: Vector, previous: Scale) -> Scale:
-    """As `by_rows` at the first point, and the same ever after, so that the merit function stays one function."""
+    """Apply `by_rows` at the first point and keep that scale, so that the merit function does not change."""
     return by_rows(jacobian, x, f, previous) if previous.is_first else previous
 
 
 def _with_rows(jacobian: Operator, columns: Vector, fallback: Vector | float = 1.0) -> Scale:
-    """r_i = 1 / max_j |J_ij c_j|, or the fallback for a row without slopes."""
+    """Return the scale with these units, and with the row factors that make each row's largest entry one."""
     return Scale(row_factors(jacobian, columns, fallback), columns)

@@ -2,8 +2,8 @@
 
 The pivoting is in `linalg.lcp`, and the Newton iteration around it in `common.linearisations`. A linear problem takes
 one iteration, however many pivots that needs. Within the limit on pivots, and up to rounding, it is solved if it is
-monotone and has a solution, or if it states the conditions of a field over a bounded polyhedron, as a game in mixed
-strategies does. A nonlinear problem converges quadratically from near a strongly regular solution.
+monotone and has a solution, or if it is the KKT system of a variational inequality over a bounded polyhedron, as a game
+in mixed strategies is. On a nonlinear problem, convergence is quadratic near a strongly regular solution.
 
 Sources:
     C. E. Lemke, Bimatrix equilibrium points and mathematical programming, Management Science 11 (1965), 681-689.
@@ -17,7 +17,7 @@ Sources:
 Departures:
     - The first path starts from the user's point and not from a ray, and the covering vector is random.
     - Ties are broken by one random perturbation, in place of the lexicographic order of the basis's inverse.
-    - Josephy's method takes whole steps. Here they are searched along, and the Jacobian is shifted if that fails.
+    - Josephy's method takes full steps. Here a line search shortens them, and the Jacobian is shifted if that fails.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,8 @@ from nsmodel.methods.common.linearisations import Limits, solve_linearisations
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import defined_start
 
-# A monotone problem takes a few pivots for each unknown. A game of a hundred moves can take thousands.
+# These give the default limit on pivots. A monotone problem takes a few pivots per unknown, but a game with a hundred
+# strategies can take thousands.
 PIVOTS, PIVOTS_PER_UNKNOWN = 50_000, 20
 
 

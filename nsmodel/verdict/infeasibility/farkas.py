@@ -1,10 +1,11 @@
-"""Proofs that linear conditions cannot all hold.
+"""Certificates that a set of linear conditions is infeasible.
 
-By Farkas' lemma, G x + h >= 0 has no solution exactly when some weights w >= 0 give Gᵀw = 0 and hᵀw < 0: the weighted
-sum of the conditions then says that a negative number is not negative. An equation's weight may have either sign. The
-weights come from a linear program. At a vertex of it the conditions that have a weight are linearly independent, so no
-fewer of them conflict. The program's solver works to a loose tolerance, so its answers are only candidates, and are
-checked here.
+By Farkas' lemma, G x + h >= 0 has no solution exactly when some weights w >= 0 give Gᵀw = 0 and hᵀw < 0. The weighted
+sum of the conditions then states that a negative number is nonnegative. An equation's weight may have either sign.
+
+The weights are found by a linear program. At a vertex of that program, the conditions with nonzero weights are linearly
+independent as rows of [G, h], so no proper subset of them is infeasible. The linear program is solved only to a loose
+tolerance, so its solutions are checked here before they count as certificates.
 """
 
 from typing import Any, NamedTuple
@@ -18,17 +19,20 @@ from nsmodel.core.arrays import Mask, Matrix, Vector
 from nsmodel.linalg.entrywise import row_maxima, scaled
 from nsmodel.linalg.scaling import CurtisReidFit, Entries
 
-# Each entry of Gᵀw must vanish to this share of its terms. The proof is then exact for coefficients that differ from
-# the given ones by no more, which is a few hundred rounding errors.
-CANCELLED = 1e-13
-CLEAR_SHORTFALL = 1e-9  # hᵀw must be negative by this share of its terms, which leaves room for any error in h
-NEGLIGIBLE_WEIGHT = 1e-12  # relative to the largest, in balanced units: rounding left behind by the simplex method
+# Each entry of Gᵀw must be below this fraction of its terms, which is a few hundred rounding errors. The certificate is
+# then exact for coefficients that differ from the given ones by at most this fraction.
+CANCELLATION_TOLERANCE = 1e-13
+MIN_SHORTFALL = 1e-9  # hᵀw must be negative by this fraction of its terms, which leaves room for errors in h.
+# After scaling, a weight below this fraction of the largest is a rounding error of the simplex method.
+NEGLIGIBLE_WEIGHT = 1e-12
 # This many iterations carry the size of an offset along a chain of twenty conditions that have none.
 MAX_FIT_ITERATIONS = 40
-REFINEMENTS = 2  # each gains the digits of a least-squares solve
-MOST_REFINING_STEPS = 2000
-MANY_WEIGHTS = 10_000  # from here on the interior method is the surer: on a network, the simplex can take minutes
-_OPTIMAL, _INFEASIBLE = 0, 2  # statuses of scipy.optimize.linprog
+REFINEMENTS = 2  # Each refinement of the weights gains the accuracy of one least-squares solve.
+MAX_LSQR_ITERATIONS = 2000
+# From this many variables on, the interior-point method is more reliable. On a network, the simplex method can take
+# minutes.
+MIN_INTERIOR_SIZE = 10_000
+_OPTIMAL, _INFEASIBLE = 0, 2  # These are statuses of scipy.optimize.linprog.
 
 
 class Undecided(Exception):
@@ -36,39 +40,42 @@ class Undecided(Exception):
 
 
 class Conditions(NamedTuple):
-    """matrix x + offset >= 0, with equality in the rows marked."""
+    """The conditions matrix x + offset >= 0, where the rows marked as `equalities` must be zero."""
 
     matrix: Matrix
     offset: Vector
     equalities: Mask
     is_bound: Mask
-    """The rows that are bounds, with one entry of ±1. A huge one may stand for infinity, so they tell no sizes."""
+    """Marks the rows that are bounds, with one entry of ±1. A huge bound may mean infinity, so scaling avoids them."""
 
     def hold_at(self, x: Vector, accuracy: float) -> bool:
-        """Whether every condition holds to this share of its terms."""
+        """Return whether every condition holds at x, to within the fraction `accuracy` of its terms."""
         values, terms = self.matrix @ x + self.offset, abs(self.matrix) @ np.abs(x) + np.abs(self.offset)
         return bool((np.where(self.equalities, np.abs(values), -values) <= accuracy * terms).all())
 
     def uncancelled(self, weights: Vector) -> Vector:
-        """Each variable's coefficient in the weighted sum of the conditions, or zero where that is only rounding."""
-        left = self.matrix.T @ weights
-        return np.where(np.abs(left) <= CANCELLED * (abs(self.matrix).T @ np.abs(weights)), 0.0, left)
+        """Return Gᵀw, with zero for each entry that is only a rounding error."""
+        coefficients = self.matrix.T @ weights
+        return np.where(
+            np.abs(coefficients) <= CANCELLATION_TOLERANCE * (abs(self.matrix).T @ np.abs(weights)), 0.0, coefficients
+        )
 
     def is_refuted_by(self, weights: Vector) -> bool:
-        """Whether the weights prove that there is no solution, with a margin for rounding."""
-        falls_short = self.offset @ weights < -CLEAR_SHORTFALL * (np.abs(self.offset) @ np.abs(weights))
+        """Return whether the weights prove that there is no solution, with a margin for rounding."""
+        falls_short = self.offset @ weights < -MIN_SHORTFALL * (np.abs(self.offset) @ np.abs(weights))
         return bool(not self.uncancelled(weights).any() and falls_short and (weights[~self.equalities] >= 0).all())
 
 
 def refutation(conditions: Conditions, seconds: float) -> Vector | None:
-    """Checked weights that prove a conflict, or None if there seems to be none.
+    """Return verified weights that prove the conditions infeasible, or None if no such weights were found.
 
     Raises:
-        Undecided: If neither could be shown in that many seconds.
+        Undecided: If the linear program failed, or was not solved within `seconds`.
     """
-    balanced, rows, _ = _balanced(conditions)
+    balanced, rows, _ = _scaled_conditions(conditions)
     is_equation = conditions.equalities
-    # An equation is two inequalities. Least total weight favours few conditions, and those that conflict most.
+    # Each equation is split into two inequalities. Minimising the total weight favours certificates that use few
+    # conditions, and those that conflict most.
     sides = sparse.hstack([balanced.matrix, sparse.csr_array(balanced.offset[:, None])], format="csr")
     sides = sparse.vstack([sides, -sides[is_equation]], format="csr")
     target = np.r_[np.zeros(conditions.matrix.shape[1]), -1.0]
@@ -83,23 +90,26 @@ def refutation(conditions: Conditions, seconds: float) -> Vector | None:
             return proof
         used = np.flatnonzero(weights)
         part = sides[used].T
-        weights[used] += lsqr(part, target - part @ weights[used], atol=0, btol=0, iter_lim=MOST_REFINING_STEPS)[0]
+        weights[used] += lsqr(part, target - part @ weights[used], atol=0, btol=0, iter_lim=MAX_LSQR_ITERATIONS)[0]
     return None
 
 
 def _cancelled_by_bounds(conditions: Conditions, weights: Vector) -> Vector:
-    """The linear program drops tiny coefficients, such as the sunshine at dusk. A bound can cancel what they leave."""
+    """Return the weights, with those of bounds increased to cancel what is left of Gᵀw.
+
+    The linear program's solver drops tiny coefficients, such as a computed cos(π/2), so its weights do not cancel them.
+    """
     wanted = np.maximum(-(conditions.matrix @ conditions.uncancelled(weights)), 0.0)
     return weights + np.where(conditions.is_bound, wanted, 0.0)
 
 
 def solution(conditions: Conditions, seconds: float) -> Vector | None:
-    """A point at which the conditions hold to the linear program's tolerance, if there is one.
+    """Return a point that satisfies the conditions to the linear program's tolerance, or None if there is none.
 
     Raises:
-        Undecided: If that could not be settled in that many seconds.
+        Undecided: If the linear program failed, or was not solved within `seconds`.
     """
-    (matrix, offset, is_equation, _), _, columns = _balanced(conditions)
+    (matrix, offset, is_equation, _), _, columns = _scaled_conditions(conditions)
     rows = {"A_ub": -matrix[~is_equation], "b_ub": offset[~is_equation]}
     rows |= {"A_eq": matrix[is_equation], "b_eq": -offset[is_equation]}
     found = _linear_program(np.zeros(columns.size), seconds, bounds=(None, None), **rows)
@@ -107,17 +117,17 @@ def solution(conditions: Conditions, seconds: float) -> Vector | None:
 
 
 def _linear_program(costs: Vector, seconds: float, **constraints: Any) -> Vector | None:
-    from scipy.optimize import linprog  # slow to import, and only failing runs come here
+    from scipy.optimize import linprog  # This is slow to import, and only failing runs need it.
 
     budget.check()
-    method = "highs" if costs.size < MANY_WEIGHTS else "highs-ipm"
+    method = "highs" if costs.size < MIN_INTERIOR_SIZE else "highs-ipm"
     result = linprog(costs, method=method, options={"time_limit": min(seconds, budget.seconds_left())}, **constraints)
     if result.status not in (_OPTIMAL, _INFEASIBLE):
         raise Undecided
     return np.asarray(result.x) if result.status == _OPTIMAL else None
 
 
-def _balanced(conditions: Conditions) -> tuple[Conditions, Vector, Vector]:
+def _scaled_conditions(conditions: Conditions) -> tuple[Conditions, Vector, Vector]:
     """Return the conditions scaled so that their numbers are near one, and the factors of the rows and the variables.
 
     The variables' units come from a Curtis-Reid fit that is anchored at the offsets, so they do not depend on the

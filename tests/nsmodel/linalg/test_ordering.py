@@ -38,13 +38,13 @@ def test_nested_dissection_is_chosen_where_it_saves_work():
     assert chosen.work < 0.8 * ordering.analysed(graph, ordering.minimum_degree(graph)).work
 
 
-def test_minimum_degree_serves_without_the_extra(monkeypatch):
+def test_minimum_degree_is_used_without_metis(monkeypatch):
     monkeypatch.setattr(ordering, "find_spec", lambda name: None)
     graph = graph_of(cube(16))
     chosen = ordering.analysed(graph, ordering.fill_reducing_order(graph, np.arange(0)))
     assert chosen.work == ordering.analysed(graph, ordering.minimum_degree(graph)).work
 
 
-def test_a_dense_line_comes_last():
+def test_a_dense_row_is_eliminated_last():
     rows, columns = np.r_[np.arange(400), np.full(400, 7)], np.r_[np.arange(400), np.arange(400)]
     assert ordering.fill_reducing_order(*ordering.adjacency(rows, columns, 400))[-1] == 7

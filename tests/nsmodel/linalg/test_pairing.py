@@ -10,7 +10,7 @@ from nsmodel.linalg.pairing import Pairing, pair_rows
 
 
 def control_problem(periods=30):
-    """The optimality conditions of bounded controls, free states and their multipliers, and which are equations."""
+    """Return the KKT matrix of bounded controls, free states and multipliers, and a mask of its equations."""
     same = sparse.eye_array(periods)
     motion = sparse.hstack([-same, same - 0.9 * sparse.eye_array(periods, k=-1)])
     costs = sparse.diags_array(np.r_[np.zeros(periods), np.linspace(1, 2, periods)])
@@ -20,7 +20,7 @@ def control_problem(periods=30):
 
 
 def shuffled(matrix, movable, seed):
-    """The movable rows in any order and with any signs; also where each came from, and its sign."""
+    """Permute and negate the movable rows at random. Return the matrix, and each row's origin and sign."""
     random, order, signs = np.random.default_rng(seed), np.arange(movable.size), np.ones(movable.size)
     order[movable], signs[movable] = random.permutation(order[movable]), random.choice([-1, 1], movable.sum())
     return sparse.csr_array(sparse.diags_array(signs) @ matrix[order]), order, signs
@@ -69,7 +69,7 @@ def test_shuffled_equations_are_regularised_as_if_in_order_and_solved_with_one_f
     vector = np.random.default_rng(1).normal(size=90)
     expected = signs * (matrix @ vector + 0.5 * vector)[order]
     assert operator.regularised(np.full(90, 0.5)).dot(vector) == pytest.approx(expected)
-    # A diagonal on the bounded variables is an interior method's; one on all is a proximal method's.
+    # An interior-point method adds a diagonal for the bounded variables, and a proximal method for all of them.
     for diagonal in 1.0 * ~movable, np.full(90, 0.3):
         with budget.spending(spent := budget.Budget()):
             shifted = operator.scaled(None, None, diagonal)

@@ -25,7 +25,7 @@ def test_the_arguments_are_left_alone():
     assert (matrix.tolist(), u.tolist(), v.tolist()) == ([[1, 2], [3, 4]], [1, 2], [3, 5])
 
 
-def test_a_singular_matrix_gives_nan_until_an_update_mends_it():
+def test_a_singular_matrix_gives_nan_until_an_update_makes_it_nonsingular():
     factors = UpdatedQR(np.array([[1.0, 0], [2, 0]]))
     assert np.isnan(factors.solve(np.ones(2))).all()
     factors.update(np.array([0, 1e-30]), np.array([0, 1.0]))

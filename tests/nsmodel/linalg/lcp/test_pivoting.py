@@ -13,7 +13,7 @@ from support import lcps
 
 
 def from_its_start(matrix, offset, lower, upper, start):
-    """The problem in the move from the start, in balancing units, and the way back."""
+    """Return the scaled problem for the move from the start, and a function that converts a move to a point."""
     matrix, start = sparse.csr_array(matrix, dtype=float), np.clip(start, lower, upper)
     matrix.eliminate_zeros()
     problem = BoxLCP(matrix, matrix @ start + offset, lower - start, upper - start)
@@ -52,7 +52,7 @@ def test_the_path_from_any_vertex_of_a_bounded_polyhedron_reaches_a_solution(fam
         random = np.random.default_rng(seed)
         data = family(random, 7)
         problem, back = from_its_start(*data)
-        tableau, uncovered, origins = starts.at_vertex(problem, random, wander=seed % 2 == 1)
+        tableau, uncovered, origins = starts.at_vertex(problem, random, randomise=seed % 2 == 1)
         end = follow(tableau, uncovered, random, 10_000)
         assert end.ending is Ending.SOLVED and residual(back(np.bincount(origins, end.x)), *data) < 1e-8, seed
 
@@ -66,7 +66,7 @@ def test_the_perturbation_leads_through_ties(seed):
     lower = np.r_[np.zeros(side**2), np.full(2 * side, -np.inf)]
     data = matrix, np.r_[np.zeros(side**2), -np.ones(2 * side)], lower, np.inf, np.zeros(lower.size)
     problem, back = from_its_start(*data)
-    tableau, uncovered, origins = starts.at_vertex(problem, random, wander=False)
+    tableau, uncovered, origins = starts.at_vertex(problem, random, randomise=False)
     end = follow(tableau, uncovered, random, 10_000)
     assert end.ending is Ending.SOLVED and residual(back(np.bincount(origins, end.x)), *data) < 1e-8
 
@@ -93,7 +93,7 @@ def test_entries_that_should_be_zero_do_not_spoil_the_units(family, noise):
     for seed in range(4):
         random = np.random.default_rng(seed)
         matrix, *rest = data = family(random, 12)
-        # In a line that holds nothing else, nobody could tell noise from an entry in small units.
+        # Noise goes only into nonempty rows and columns. In an empty one it would look like an entry in small units.
         places = np.outer(abs(matrix).sum(axis=1), abs(matrix).sum(axis=0)) * (random.random(matrix.shape) < 0.3) > 0
         noisy = matrix + noise * random.random(matrix.shape) * places
         problem, back = from_its_start(noisy, *rest)

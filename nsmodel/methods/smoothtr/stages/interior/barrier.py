@@ -1,4 +1,4 @@
-"""The bounds of a problem as an interior method sees them, and a point with their gaps and multipliers."""
+"""The bounds of a problem as barrier terms, and the primal-dual state of the interior-point method."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,10 @@ from nsmodel.problems.mcp import MCP
 
 
 class State(NamedTuple):
-    """The gaps are kept apart from x, in which a tiny gap from a large bound would be lost to rounding."""
+    """A point, with the gap and the multiplier of each bound.
+
+    The gaps are stored separately, because computing a tiny gap from x and a large bound would lose it to rounding.
+    """
 
     point: Iterate
     gap: Vector
@@ -20,13 +23,13 @@ class State(NamedTuple):
 
 
 class Barrier:
-    """The finite bounds at which a row may be nonzero, the lower ones first. Gaps and multipliers are scaled."""
+    """The finite bounds at which a row may be nonzero, with the lower bounds first. Gaps and multipliers are scaled."""
 
     def __init__(self, problem: MCP, scale: Scale) -> None:
         self.scale = scale
         self.pinned = problem.lower == problem.upper
         self.rows = np.where(self.pinned, 0.0, scale.rows)
-        """The rows' scale, with zero for those of pinned variables, which always hold."""
+        """The row factors. They are zero for variables with equal bounds, whose conditions always hold."""
         low, high = (
             np.flatnonzero(np.isfinite(ends) & ~self.pinned) for ends in (problem.pair_lower, problem.pair_upper)
         )
@@ -34,21 +37,21 @@ class Barrier:
         self.levels = np.r_[problem.lower[low], problem.upper[high]]
 
     def inward(self, over_variables: Vector) -> Vector:
-        """For each bound, its variable's entry, with the sign that makes a move away from the bound positive."""
+        """Return each bound's entry of a vector over the variables, signed so that away from the bound is positive."""
         return self.sign * over_variables[self.index]
 
-    def gathered(self, over_bounds: Vector) -> Vector:
-        """For each variable, the sum over its bounds."""
+    def summed_by_variable(self, over_bounds: Vector) -> Vector:
+        """Return, for each variable, the sum of the values that belong to its bounds."""
         return np.bincount(self.index, over_bounds, self.pinned.size).astype(float, copy=False)
 
     def gaps(self, x: Vector) -> Vector:
         return self.sign * (x[self.index] - self.levels) / self.scale.columns[self.index]
 
     def residual(self, state: State) -> Vector:
-        """F - z_lower + z_upper, which is zero on the path."""
-        return self.rows * state.point.value - self.gathered(self.sign * state.z)
+        """Return the scaled F - z_lower + z_upper, which is zero on the central path."""
+        return self.rows * state.point.value - self.summed_by_variable(self.sign * state.z)
 
     def sides(self, active: Mask) -> tuple[Mask, Mask]:
-        """The variables at their lower and at their upper bounds, if these bounds are active."""
-        side = self.gathered(self.sign * active)
+        """Return masks of the variables at their lower and at their upper bounds, given a mask of the active bounds."""
+        side = self.summed_by_variable(self.sign * active)
         return side > 0, side < 0

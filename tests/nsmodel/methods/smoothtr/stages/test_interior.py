@@ -38,7 +38,7 @@ def second_differences(size):
 
 
 def transport(size, extra=0.0, start=None):
-    """A linear program with whole costs, so with many solutions: shipments, then the prices at both ends."""
+    """Return a linear program in shipments and then prices at both ends. Its integer costs give it many solutions."""
     random, ones, same = np.random.default_rng(0), np.ones((1, size)), sparse.eye_array(size)
     rows = sparse.vstack([-sparse.kron(same, ones), sparse.kron(ones, same)])
     costs, demand = random.integers(1, 9, size**2), random.uniform(1e3, 2e3, size)
@@ -52,11 +52,11 @@ def test_monotone_problems_take_tens_of_iterations_in_any_units(kind):
 
 
 @pytest.mark.parametrize("kind", ["linear program", "skew", "logarithms"])
-def test_so_do_sparse_ones(kind):
+def test_sparse_monotone_problems_take_tens_of_iterations(kind):
     assert iterations(*monotone(kind, 0, size=260)) <= 60
 
 
-def test_units_change_nothing():
+def test_the_iteration_count_does_not_depend_on_the_units():
     counts = [iterations(*monotone("skew", 1, decades=decades)) for decades in (0, 4, 12)]
     assert max(counts) - min(counts) <= 2
 
@@ -99,7 +99,7 @@ def test_far_bounds_cost_nothing(far):
     assert iterations(boxed, error) <= iterations(problem, error) + 3
 
 
-def test_it_ends_when_nothing_is_left_to_gain():
+def test_the_stage_ends_when_rounding_prevents_progress():
     flat = MCP(lambda x: np.tanh(x) - 1, lambda x: np.diag(1 - np.tanh(x) ** 2), x0=[1.0])
     for problem in flat, monotone("quadratic program", 0).problem:
         assert len(list(islice(points(problem), 150))) < 150
@@ -113,7 +113,7 @@ def test_a_degenerate_program_is_solved_again_in_a_few_steps_after_a_small_chang
 
 
 def heat_equation(steps, points, diffusion):
-    """Implicit time steps: each acts on the next, and weakly beside the entries within a step."""
+    """Return the matrix of implicit time steps. The entries that link the steps are smaller than those within one."""
     within = sparse.eye_array(points) + diffusion * second_differences(points)
     return sparse.kron(sparse.eye_array(steps), within) - sparse.eye_array(steps * points, k=-points)
 
@@ -141,11 +141,11 @@ def heating_plan(steps, points, diffusion, decades=0):
     return problem, lambda x: np.abs(np.clip(matrix @ (y := x / of_columns) + constant, y - upper, y - lower)).max()
 
 
-def test_nor_do_they_in_the_conditions_of_a_control_problem():
+def test_units_do_not_compound_in_the_conditions_of_a_control_problem():
     assert iterations(*heating_plan(60, 30, 15.0), tolerance=1e-10) <= 30
 
 
-def test_but_they_follow_a_discount_factor():
+def test_units_follow_a_discount_factor():
     years, income = 300, np.random.default_rng(0).uniform(300, 2000, 300)
     discount, same = 0.94 ** np.arange(years), sparse.eye_array(years)
     budgets = sparse.hstack([same, same - 1.03 * sparse.eye_array(years, k=-1)])
@@ -188,7 +188,7 @@ def test_a_path_is_begun_again_in_new_units_when_slopes_have_flattened():
     assert np.median([iterations(*fair_shares(seed), tolerance=1e-6) for seed in (0, 1, 3, 7, 9)]) <= 200
 
 
-def test_a_path_that_comes_in_from_afar_is_not_widened():
+def test_a_path_from_a_distant_start_is_not_widened():
     problem = nsmodel.translate(models.build("traffic", rings=4, zones=6))
     far = np.random.default_rng(0).uniform(0, 1e5, problem.size)
     assert iterations(MCP(problem.function, problem.jacobian, problem.lower, problem.upper, far), None, 1e-6) <= 55
