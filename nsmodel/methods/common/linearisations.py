@@ -23,6 +23,7 @@ from nsmodel.linalg.lcp.problem import BoxLCP
 from nsmodel.linalg.lcp.solver import Outcome, lemke
 from nsmodel.linalg.lcp.units import Units, balancing_units
 from nsmodel.methods.common.inequality import just_inside
+from nsmodel.methods.common.line_search import NO_DECREASE, backtrack, satisfies_armijo
 from nsmodel.problems.mcp import MCP
 
 # A step must improve on the largest residual of this many recent points. Full steps often raise the residual for a
@@ -34,7 +35,6 @@ SHIFTS = (0.0, 1e-3, 1e-1, 1.0, 10.0, 1e3)  # These apply to the scaled Jacobian
 PROGRESS = 0.9  # A residual below this fraction of the best so far counts as progress.
 # A step leaves a variable at least this fraction of its distance from a bound that guards F's domain.
 GUARD_FRACTION = 0.1
-NO_DECREASE = "the line search found no decrease"
 
 
 class Limits(NamedTuple):
@@ -108,19 +108,27 @@ class _LineSearch:
             np.where(problem.equations, (1 - GUARD_FRACTION) * bound + GUARD_FRACTION * point.x, bound)
             for bound in (problem.lower, problem.upper)
         )
-        for length in 0.5 ** np.arange(MAX_HALVINGS + 1):
+
+        def try_step(length: float) -> tuple[Iterate, float] | None:
             x = np.clip(np.clip(point.x + length * step, lower, upper), problem.lower, problem.upper)
             if np.array_equal(x, point.x):
-                break
-            trial = Iterate(x, problem.function(x), float(length))
-            residual = self._residual(trial) if np.isfinite(trial.value).all() else np.inf
-            if residual <= max(self._recent) - DECREASE * length * self._recent[-1]:
-                self._recent.append(residual)
-                self.stalls += 1
-                if residual < PROGRESS * self._best_residual:
-                    self._best, self._best_residual, self.stalls = trial, residual, 0
-                return trial
-        return None
+                return None
+            trial = Iterate(x, problem.function(x), length)
+            if not np.isfinite(trial.value).all():
+                return None
+            residual = self._residual(trial)
+            # Along a Newton step, the slope of the residual is minus the residual.
+            is_accepted = satisfies_armijo(residual, max(self._recent), length, -self._recent[-1], DECREASE)
+            return (trial, residual) if is_accepted else None
+
+        if (accepted := backtrack(try_step, max_trials=MAX_HALVINGS + 1)) is None:
+            return None
+        trial, residual = accepted
+        self._recent.append(residual)
+        self.stalls += 1
+        if residual < PROGRESS * self._best_residual:
+            self._best, self._best_residual, self.stalls = trial, residual, 0
+        return trial
 
 
 class _Linearisation(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from nsmodel.core.arrays import Vector, norm
 from nsmodel.core.result import Iterate
 from nsmodel.linalg.operator import Operator
+from nsmodel.methods.common.line_search import backtrack
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.searches import keep_inside
 from nsmodel.methods.smoothtr.stages import active_set
@@ -65,16 +66,21 @@ class Path:
             return False
         direction, self.active, _ = chosen
         self.max_step = direction.max_step
-        length, change = min(1.0, TO_BOUNDARY * direction.max_step), jacobian.dot(barrier.scale.columns * direction.x)
-        for _ in range(MAX_TRIALS):
-            if trial := self._moved(jacobian, direction, length):
-                error = barrier.rows * (trial.point.value - self.state.point.value - length * change)
-                trial, error = self._with_corrected_multipliers(trial, error)
-                if norm(self._weights * error) <= MAX_LINEARISATION_ERROR * self.error():
-                    self.state = trial
-                    return True
-            length /= 2
-        return False
+        change = jacobian.dot(barrier.scale.columns * direction.x)
+
+        def try_step(length: float) -> State | None:
+            if (trial := self._moved(jacobian, direction, length)) is None:
+                return None
+            error = barrier.rows * (trial.point.value - self.state.point.value - length * change)
+            trial, error = self._with_corrected_multipliers(trial, error)
+            return trial if norm(self._weights * error) <= MAX_LINEARISATION_ERROR * self.error() else None
+
+        # A direction can be huge, so that even a tiny step length is a useful move.
+        first = min(1.0, TO_BOUNDARY * direction.max_step)
+        if (state := backtrack(try_step, first=first, min_step=0.0, max_trials=MAX_TRIALS)) is None:
+            return False
+        self.state = state
+        return True
 
     def _balance(self, matrix: Operator) -> Vector:
         """Return symmetric scale factors that make each variable's level equal to its row's largest term.
