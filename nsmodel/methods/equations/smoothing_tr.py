@@ -91,8 +91,8 @@ def _step(
     # Decreases are relative to ½‖H_ε(x)‖², which itself may overflow.
     unit = norm(value)
     change = matrix.dot(direction) / unit
-    slope = 2 * (value / unit) @ change
-    predicted = -(slope + change @ change)
+    slope = float(2 * (value / unit) @ change)
+    predicted = -(slope + float(change @ change))
     if not predicted > 0:
         return "the smoothed residual is stationary at a point that is not a solution"
     decrease = 0.0

@@ -82,7 +82,7 @@ def _step(
     # Decreases are taken relative to θ_μ(x), which itself may overflow.
     size = norm(phi)
     change = matrix.dot(direction) / size
-    slope = 2 * (phi / size) @ change
+    slope = float(2 * (phi / size) @ change)
     ratio: float | None = None
 
     def try_step(length: float) -> tuple[Iterate, float] | None:

@@ -158,7 +158,7 @@ class _State:
     ) -> Iterate | None:
         """Backtrack along the direction, bent to stay inside the bounds. Merits are relative to the current one."""
         size = np.float64(norm(phi))
-        slope, curvature = 2 * (phi / size) @ (change / size), (norm(change) / size) ** 2
+        slope, curvature = float(2 * (phi / size) @ (change / size)), (norm(change) / size) ** 2
         if not slope < 0:
             return None
 
