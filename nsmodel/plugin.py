@@ -1,4 +1,4 @@
-"""The methods as Pyomo solvers."""
+"""Make each method available as a Pyomo solver."""
 
 import time
 from contextlib import ExitStack
@@ -13,8 +13,9 @@ from nsmodel.core.version import __version__
 from nsmodel.modelling.pyomo_internals import parse_options_string
 
 _KEYWORDS = ("tee", "options", "options_string", "load_solutions", "timelimit", "logfile", "suffixes", "report_timing")
-# No file is written, names are always the model's own, and the variables' values are always the start.
-_WITHOUT_EFFECT = ("keepfiles", "symbolic_solver_labels", "file_determinism", "warmstart")
+# These are accepted and ignored: no problem file is written, the model's own names are always used, and every solve
+# starts from the variables' values.
+_IGNORED_KEYWORDS = ("keepfiles", "symbolic_solver_labels", "file_determinism", "warmstart")
 
 
 class Solver(OptSolver):
@@ -40,7 +41,7 @@ class Solver(OptSolver):
 
         began = time.perf_counter()
         given = self._gather_options(keywords)
-        keywords["logfile"] = keywords.get("logfile") or given.get("logfile")  # PATH's users give it as an option
+        keywords["logfile"] = keywords.get("logfile") or given.get("logfile")  # PATH takes it as an option.
         options = methods.find(self.method).options.parse(given | {"logfile": None})
         problem = translate_by(model, began + options.time_limit)
         translated = time.perf_counter()
@@ -65,8 +66,8 @@ class Solver(OptSolver):
         return results
 
     def _gather_options(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        for name in keywords.keys() - {*_KEYWORDS, *_WITHOUT_EFFECT}:
-            advice = suggestion(name, _KEYWORDS + _WITHOUT_EFFECT)
+        for name in keywords.keys() - {*_KEYWORDS, *_IGNORED_KEYWORDS}:
+            advice = suggestion(name, _KEYWORDS + _IGNORED_KEYWORDS)
             raise OptionError(f"Unknown keyword {name!r} for solve(). {advice} Solver options go in options={{...}}.")
         options = canonical_names(self.options)
         for given in (keywords.get("options") or {}, keywords.get("options_string") or {}):
@@ -78,7 +79,7 @@ class Solver(OptSolver):
             from nsmodel.translators.text import read_source, solver_options
 
             options = solver_options.with_files(options.items(), read_source)
-        if keywords.get("timelimit"):  # to Pyomo, 0 means no limit
+        if keywords.get("timelimit"):  # In Pyomo, 0 means no limit.
             options["time_limit"] = keywords["timelimit"]
         if keywords.get("tee"):
             options["verbose"] = True
@@ -86,12 +87,12 @@ class Solver(OptSolver):
 
 
 def solver_name(method: str) -> str:
-    """The name by which `SolverFactory` knows a method."""
+    """Return the name under which a method is registered with `SolverFactory`."""
     return method if method == "smoothtr" else f"nsmodel.{method}"
 
 
 def register() -> None:
-    """Give each method to `SolverFactory`, in place of the stand-ins of startup.py."""
+    """Register each method with `SolverFactory`, replacing any placeholder from startup.py."""
     for method, summary in methods.SUMMARIES.items():
         solver = type("Solver", (Solver,), {"method": method})
         for name in {solver_name(method), f"nsmodel.{method}"}:

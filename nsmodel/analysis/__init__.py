@@ -1,1 +1,1 @@
-"""What a modeller does around a solve: inspect, differentiate, sweep and plot."""
+"""Tools for use before and after a solve: diagnosis, reports, sensitivities, scenario sweeps and plots."""

@@ -24,13 +24,13 @@ class Conditions(str):
     _lines: Sequence[str] = ()
 
     def to_latex(self, *, document: bool = False) -> str:
-        """The conditions as `align*` environments, which need the amsmath package.
+        """Return the conditions as `align*` environments, which need the amsmath package.
 
         Args:
-            document: Whether to give a whole document, ready for `pdflatex`.
+            document: Whether to return a whole document, ready for `pdflatex`.
 
         Returns:
-            LaTeX source in ASCII. A named `Expression` stands by its name, and is defined after the rows.
+            LaTeX source in ASCII. A named `Expression` appears by name, and is defined after the rows.
         """
         return layout.for_document(self._lines, document)
 
@@ -51,25 +51,27 @@ class _Row(NamedTuple):
 
     @property
     def relation(self) -> str | None:
-        """How F compares with zero. Between two bounds it may have either sign."""
+        """The relation of F to zero, or None if the variable has two bounds, so that F may have either sign."""
         if self.lower == -math.inf:
             return "==" if self.upper == math.inf else "<="
         return ">=" if self.upper == math.inf else None
 
     @property
     def bound(self) -> float:
-        """The one that is finite, where the relation is an inequality."""
+        """The finite bound of a row whose relation is an inequality."""
         return self.upper if self.relation == "<=" else self.lower
 
 
 def conditions(model: Any) -> Conditions:
-    """The conditions that a solve would meet, with those derived from objectives, agents and variational inequalities.
+    """Return the conditions that a solution of the model must satisfy.
+
+    They include the first-order conditions derived from objectives, agents and variational inequalities.
 
     Args:
         model: A Pyomo model.
 
     Returns:
-        One line for each row: its name, F, and the bounds that F is complementary to.
+        A string with one line for each row, which shows its name, F, and the bounds that F is complementary to.
 
     Raises:
         ModelError: The model cannot be translated.
@@ -83,7 +85,8 @@ def conditions(model: Any) -> Conditions:
 def _rows(model: Any) -> Iterator[_Row]:
     problem = translate(model)
     translation = problem.translation
-    # The reader sees a slack's expression in its place, and a variable with equal bounds has no row to speak of.
+    # Hide the equation that defines a slack, whose expression is shown in its place. Also hide the placeholder row of a
+    # variable with equal bounds.
     shown = {*translation.pair_at, *np.flatnonzero(problem.equations).tolist()} - set(translation.slack_equations)
     for row, parts in enumerate(translation.written_rows):
         if row in shown and problem.equations[row]:

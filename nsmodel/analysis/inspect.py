@@ -1,4 +1,4 @@
-"""Look at a Pyomo model at its present values, or at a canonical problem at a point."""
+"""Diagnose or tabulate a Pyomo model at its current values, or a canonical problem at a given point."""
 
 from typing import Any
 
@@ -26,13 +26,13 @@ def diagnose(subject: Any, at: Any = None, *, tol: float = 1e-6) -> Diagnosis:
 
     Args:
         subject: A Pyomo model, or a problem such as an `MCP`. It is not changed.
-        at: A point or a `Result`. By default, the model's present values or the problem's start.
-        tol: The residual up to which a row holds.
+        at: A point or a `Result`. By default, the model's current values or the problem's start.
+        tol: The largest residual at which a row counts as satisfied.
 
     Returns:
-        The `findings`, each with a `kind`, a `message` and `is_fault`; `ok`, which is false if any is a fault; and
-        `rows`, a table of the rows that do not hold, the largest imbalance first. A model that a solve would refuse
-        gives a finding, not an error.
+        A diagnosis with three attributes. `findings` is a list whose items have a `kind`, a `message` and `is_fault`.
+        `ok` is false if any finding is a fault. `rows` is a table of the rows that do not hold, with the largest
+        imbalance first. If a solve would reject the model, that is reported as a finding and not raised.
 
     Raises:
         ModelError: If `at` has the wrong size.
@@ -62,12 +62,13 @@ def report(subject: Any, at: Any = None, *, ranked: bool = False) -> Table:
 
     Args:
         subject: A Pyomo model, or a problem such as an `MCP`.
-        at: A point or a `Result`. By default, the model's present values or the problem's start.
-        ranked: Whether to put the largest imbalance first, as a benchmark check needs, or keep the variables' order.
+        at: A point or a `Result`. By default, the model's current values or the problem's start.
+        ranked: Whether to put the largest imbalance first, as for a benchmark check. By default, the variables keep
+            their order.
 
     Returns:
-        A `Table` with the columns variable, lower, level, upper, row, F and residual. At a model's present values, the
-        dropped row of each fixed variable is there too, so that Walras' law can be read off.
+        A `Table` with the columns variable, lower, level, upper, row, F and residual. At a model's current values, it
+        also has the dropped row of each fixed variable, so that you can check Walras' law.
 
     Raises:
         ModelError: If the model cannot be translated, or `at` has the wrong size.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 
 def pack(model: Any) -> bytes:
-    """Bytes for `pickle.loads`. Without cloudpickle, lambdas and local functions are left behind."""
+    """Return bytes for `pickle.loads`. Without cloudpickle, lambdas and local functions are replaced by stubs."""
     with suppress(ImportError):
         import cloudpickle
 
@@ -19,15 +19,17 @@ def pack(model: Any) -> bytes:
 
 
 class _WithoutLocalRules(pickle.Pickler):
-    """Plain pickle cannot send a lambda, but a constructed model has no more use for its rules."""
+    """A pickler that omits lambdas and local functions. A constructed model no longer needs its rules."""
 
     def reducer_override(self, member: Any) -> Any:
         if isinstance(member, FunctionType) and "<" in member.__qualname__:
-            return _LeftBehind, (member.__qualname__,)
+            return _MissingFunction, (member.__qualname__,)
         return NotImplemented
 
 
-class _LeftBehind(NamedTuple):
+class _MissingFunction(NamedTuple):
+    """A stub for a function that could not be pickled. Calling it raises an error."""
+
     name: str
 
     def __call__(self, *arguments: Any) -> None:

@@ -1,4 +1,4 @@
-"""A run's residual, iteration by iteration."""
+"""Plot a run's residual against the iteration."""
 
 from itertools import groupby
 from typing import Any
@@ -11,7 +11,7 @@ def plot_convergence(result: Any, ax: Any = None) -> Any:
 
     Args:
         result: A `Result`, or what `SolverFactory(...).solve` returned.
-        ax: Matplotlib Axes to draw on. By default, those of a new figure.
+        ax: Matplotlib Axes to draw on. By default, a new figure is created.
 
     Returns:
         The Axes.
@@ -23,7 +23,7 @@ def plot_convergence(result: Any, ax: Any = None) -> Any:
     if ax is None:
         ax = optional_module("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     residuals = [record.residual for record in result.history]
-    floor = min([1e-16, *(residual for residual in residuals if residual > 0)])  # zero has no place on a log scale
+    floor = min([1e-16, *(residual for residual in residuals if residual > 0)])  # A log scale cannot show zero.
     colours: dict[str, Any] = {}
     for stage, run in groupby(result.history[1:] or result.history, lambda record: record.stage):
         iterations = [record.iteration for record in run]

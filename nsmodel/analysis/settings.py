@@ -1,4 +1,4 @@
-"""Read what a sweep is asked for: the scenarios' settings and the outputs, checked before anything is solved."""
+"""Read and check a sweep's scenarios and outputs, before anything is solved."""
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,39 +10,39 @@ from nsmodel.core.errors import ModelError
 from nsmodel.modelling.declarations import members
 
 
-class Place(NamedTuple):
-    """Finds a component in any copy of the model, whatever its labels are."""
+class ComponentRef(NamedTuple):
+    """A reference that finds a component in any copy of the model, whatever its index labels are."""
 
     name: str
     identifier: Any
 
     def on(self, model: Any) -> Any:
-        """The component in this copy."""
+        """Return the component in this copy of the model."""
         return self.identifier.find_component_on(model)
 
 
-Settings: TypeAlias = dict[Place, float]
-"""What one scenario sets."""
+Settings: TypeAlias = dict[ComponentRef, float]
+"""The values that one scenario sets."""
 
 
 def read_scenarios(model: Any, scenarios: Any) -> tuple[list[Any], list[Settings]]:
-    """The labels and the settings of the scenarios, in any of the forms that `sweep` takes."""
+    """Return the labels and the settings of the scenarios, which may have any form that `sweep` accepts."""
     labelled = list(_labelled(scenarios))
     return [label for label, _ in labelled], [_settings(model, label, scenario) for label, scenario in labelled]
 
 
-def read_outputs(model: Any, outputs: Any) -> list[Place]:
-    """The scalar outputs; all the variables if `outputs` is None."""
+def read_outputs(model: Any, outputs: Any) -> list[ComponentRef]:
+    """Return a reference to each scalar output, or to every variable if `outputs` is None."""
     wanted = model.component_objects(Var) if outputs is None else members(outputs)
     found = list(members([_find(model, output, "outputs") for output in wanted]))
     for output in found:
         if getattr(output, "ctype", None) not in (Var, Expression, Objective, Param) or output.is_indexed():
             raise ModelError(f"outputs takes variables, parameters, objectives and named expressions, not {output}.")
-    return list(dict.fromkeys(_place(model, output) for output in found))
+    return list(dict.fromkeys(_reference(model, output) for output in found))
 
 
 def _is_pandas(given: Any, kind: str) -> bool:
-    # Whoever has such an object has imported pandas, so we need not.
+    # Such an object can only exist if pandas is already imported, so there is no need to import it.
     return isinstance(given, getattr(sys.modules.get("pandas"), kind, ()))
 
 
@@ -57,7 +57,7 @@ def _labelled(scenarios: Any) -> Iterable[tuple[Any, Any]]:
 
 
 def _entries(given: Any) -> Iterable[tuple[Any, Any]] | None:
-    """The keys and values of a mapping, a Series or a DataFrame, without empty cells; None for anything else."""
+    """Return the keys and values of a mapping, Series or DataFrame, without empty cells. Otherwise return None."""
     if _is_pandas(given, "DataFrame"):
         return [
             ((*_as_tuple(row), *_as_tuple(column)), number)
@@ -79,7 +79,7 @@ def _settings(model: Any, label: Any, scenario: Any) -> Settings:
         raise ModelError(f"{where} must map names to values, not be {scenario!r}.")
     settings: Settings = {}
     for key, given in entries:
-        # A column under several headings is a component and an index. pandas pads a short one with empty headings.
+        # A MultiIndex column names a component and an index. pandas pads a short one with empty strings.
         name, *index = _as_tuple(key)
         while index and index[-1] == "":
             index.pop()
@@ -89,14 +89,14 @@ def _settings(model: Any, label: Any, scenario: Any) -> Settings:
             raise ModelError(f"{where} sets {name}, which is neither a mutable Param nor a Var.")
         try:
             targets = _targets(component[tuple(index)] if index else component, given)
-            settings |= {_place(model, member): float(number) for member, number in targets}
+            settings |= {_reference(model, member): float(number) for member, number in targets}
         except (KeyError, TypeError, ValueError) as error:
             raise ModelError(f"{where} cannot set {name}: {error}") from None
     return settings
 
 
 def _targets(component: Any, given: Any) -> Iterator[tuple[Any, Any]]:
-    """Each member with its value: from a table by index, or one number for all."""
+    """Pair each member of the component with its value. `given` is a table by index, or one number for all."""
     entries = _entries(given)
     if entries is None:
         return ((member, given) for member in members(component))
@@ -115,5 +115,7 @@ def _find(model: Any, name: Any, where: str) -> Any:
     return component
 
 
-def _place(model: Any, component: Any) -> Place:
-    return Place(component.getname(fully_qualified=True, relative_to=model), ComponentUID(component, context=model))
+def _reference(model: Any, component: Any) -> ComponentRef:
+    return ComponentRef(
+        component.getname(fully_qualified=True, relative_to=model), ComponentUID(component, context=model)
+    )

@@ -2,7 +2,7 @@
 
 Near a strictly complementary solution, a variable on a bound stays there and every other row stays zero.
 Differentiating those equations gives a linear system for d(solution)/d(parameter). If the solution is not isolated,
-that system is singular, and a derivative is unique where all its solutions agree.
+that system is singular, and a derivative is unique only if it is the same in all the system's solutions.
 """
 
 import math
@@ -30,16 +30,15 @@ from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import bounded_like
 from nsmodel.translators.pyomo_model.system import Parts
 from nsmodel.verdict.convergence.criteria import ConvergenceTest
+from nsmodel.verdict.tolerances import SMALL
 
-# How near a bound or a kink counts as on it. Both of a degenerate pair converge like the square root of the residual,
-# which is taken within these limits: rounding, and a distance that nobody would call zero.
-NEAREST, FARTHEST = 1e-10, 1e-3
+MIN_NEAR_DISTANCE = 1e-10  # Within this distance, rounding alone can separate a solution from a bound or a kink.
 ONE_SIDED = "the derivatives may hold in one direction only, or in neither."
-ABOUT_NAN = "nan: the derivative is not unique, or there is none."
+NAN_FOOTNOTE = "nan: the derivative is not unique, or there is none."
 
 
 class Sensitivity:
-    """The derivatives of a solution. `self[quantity, parameter]` is that of a variable, or of any expression.
+    """The derivatives of a solution. `self[quantity, parameter]` is the derivative of a variable or an expression.
 
     A derivative that is not unique, or does not exist, is NaN.
     """
@@ -65,13 +64,13 @@ class Sensitivity:
         gradient, moves = slopes.by_unknowns(), self._solutions.x[:, places[0]]
         if not self._solutions.determines(gradient)[0]:
             return math.nan
-        if slopes.kinked(np.ones(1), moves, self._near):
+        if slopes.rows_with_kinks(np.ones(1), moves, self._near):
             warnings.warn(f"The solution is on a kink of {quantity}: {ONE_SIDED}", DegeneracyWarning, stacklevel=2)
         return float(slopes.by_parameters()[0, 0] + (gradient @ moves)[0])
 
     @property
     def table(self) -> Table:
-        """A row for each variable and a column for each parameter."""
+        """A table with a row for each variable and a column for each parameter."""
         rows = [(self._problem.variable_name(row), *own) for row, own in enumerate(self._derivatives.tolist())]
         return Table(("variable", *map(readings.name, self._parameters)), rows)
 
@@ -82,15 +81,15 @@ class Sensitivity:
         return list(map(self._problem.variable_name, rows.tolist()))
 
     def __repr__(self) -> str:
-        return f"{self.table}\n{ABOUT_NAN}" if self.undetermined else repr(self.table)
+        return f"{self.table}\n{NAN_FOOTNOTE}" if self.undetermined else repr(self.table)
 
     def _repr_html_(self) -> str:
-        table, note = self.table, markup.paragraph(ABOUT_NAN) if self.undetermined else ""
+        table, note = self.table, markup.paragraph(NAN_FOOTNOTE) if self.undetermined else ""
         return markup.display(markup.table(table.columns, table.rows), note)
 
 
 def sensitivity(model: Any, parameters: Any, *, tol: float = 1e-6) -> Sensitivity:
-    """Differentiate a solved model's solution by parameters.
+    """Differentiate a solved model's solution with respect to parameters.
 
     Args:
         model: A Pyomo model that holds its solution.
@@ -98,8 +97,9 @@ def sensitivity(model: Any, parameters: Any, *, tol: float = 1e-6) -> Sensitivit
         tol: The tolerance within which the model's values must be a solution.
 
     Returns:
-        The derivatives. `answer[quantity, parameter]` is that of a variable or of any expression, and `answer.table`
-        has those of all the variables. One that is not unique is NaN, and `answer.undetermined` names such variables.
+        The derivatives. `answer[quantity, parameter]` is the derivative of a variable or of any expression, and
+        `answer.table` has the derivatives of all the variables. A derivative that is not unique is NaN, and
+        `answer.undetermined` names the variables concerned.
 
     Raises:
         ModelError: If a parameter is of the wrong kind, the model is not solved, or no variable has a derivative.
@@ -107,12 +107,14 @@ def sensitivity(model: Any, parameters: Any, *, tol: float = 1e-6) -> Sensitivit
     Warns:
         DegeneracyWarning: If the solution is on a degenerate pair or on a kink, where derivatives may be one-sided.
     """
-    chosen = _checked(parameters)
+    chosen = _checked_parameters(parameters)
     problem = translate(model)
     x, f = problem.x0, problem.function(problem.x0)
     if not (residual := problem.residual(x)) <= tol and not _is_only_rounding(problem, f, tol):
         raise ModelError(f"The model's values are not a solution (the residual is {residual:.1e}). Solve it first.")
-    near = min(max(math.sqrt(residual), NEAREST), FARTHEST)
+    # A point this near a bound or a kink counts as on it. Both members of a degenerate pair converge like the square
+    # root of the residual. The upper limit excludes distances that nobody would call zero.
+    near = min(max(math.sqrt(residual), MIN_NEAR_DISTANCE), SMALL)
     if not problem.size:
         return Sensitivity(problem, chosen, Solutions.unique(np.empty((0, len(chosen)))), near)
 
@@ -123,16 +125,16 @@ def sensitivity(model: Any, parameters: Any, *, tol: float = 1e-6) -> Sensitivit
     ]
     slopes = Slopes(problem, zip(problem.translation.owners, rows, strict=True), chosen, {})
     with np.errstate(all="ignore"):
-        # A held variable follows its bound, dx = d(bound). For the others, F'(x) dx = -dF.
+        # A variable on an active bound follows that bound, dx = d(bound). For the others, F'(x) dx = -dF.
         solutions = _solve(problem, f, held, np.where(held, 1.0, -1.0)[:, None] * slopes.by_parameters())
         # All the parameters move at once, by unequal amounts so that their effects cannot cancel.
         moves = np.random.default_rng(0).uniform(1, 2, len(chosen))
-        kinked = slopes.kinked(moves, np.nan_to_num(solutions.x) @ moves, near)
+        kinked = slopes.rows_with_kinks(moves, np.nan_to_num(solutions.x) @ moves, near)
     answer = Sensitivity(problem, chosen, solutions, near)
     for cause, culprits in (
         ("Strict complementarity fails in", _degenerate(problem, f, near)),
         ("The solution is on a kink in", kinked),
-        ("A change of the parameters makes the solution jump, or leave a bound, at", _unmet(solutions)),
+        ("A change of the parameters makes the solution jump, or leave a bound, at", _inconsistent_rows(solutions)),
     ):
         if culprits:
             message = f"{cause} {listing(culprits, problem.row_name)}: {ONE_SIDED}"
@@ -140,7 +142,7 @@ def sensitivity(model: Any, parameters: Any, *, tol: float = 1e-6) -> Sensitivit
     return answer
 
 
-def _checked(parameters: Any) -> list[Any]:
+def _checked_parameters(parameters: Any) -> list[Any]:
     chosen = list(members(parameters))
     for each in chosen:
         ctype = getattr(each, "ctype", None)
@@ -150,7 +152,7 @@ def _checked(parameters: Any) -> list[Any]:
 
 
 def _is_only_rounding(problem: ModelMCP, f: Vector, tol: float) -> bool:
-    """Whether the solver accepts the start, although its rows are too large to be evaluated to `tol`."""
+    """Return whether the start passes the convergence test, because its residual is only rounding error."""
     start = Iterate(problem.x0, f)
     with np.errstate(all="ignore"):
         solution = ConvergenceTest(problem, start, tol, takes_jacobians=False).examine(start, may_correct=False)
@@ -158,24 +160,24 @@ def _is_only_rounding(problem: ModelMCP, f: Vector, tol: float) -> bool:
 
 
 def _on_bounds(problem: ModelMCP, f: Vector) -> tuple[Mask, Mask]:
-    """The variables that are held at their lower bounds, and those that are held at either."""
+    """Mark the variables whose lower bound is active, and those for which either bound is."""
     above, below = problem.x0 - problem.pair_lower, problem.pair_upper - problem.x0
     at_lower = (above <= np.maximum(f, 0)) & ((above < below) | (f > 0))
     return at_lower, at_lower | (below <= np.maximum(-f, 0))
 
 
 def _degenerate(problem: ModelMCP, f: Vector, near: float) -> list[int]:
-    """The rows that are zero although their variables are on a bound, and could leave it."""
+    """Return the degenerate pairs: the row is zero and its variable is on a bound, without being fixed."""
     above, below = problem.x0 - problem.pair_lower, problem.pair_upper - problem.x0
     return np.flatnonzero((np.minimum(above, below) <= near) & (np.abs(f) <= near) & (above + below > 0)).tolist()
 
 
-def _unmet(solutions: Solutions) -> list[int]:
+def _inconsistent_rows(solutions: Solutions) -> list[int]:
     return np.flatnonzero(solutions.unmet.any(axis=1)).tolist()
 
 
 def _binding_bound(problem: ModelMCP, row: int, is_lower: bool) -> Parts:
-    """The expression of the bound that holds a variable: the tighter of the pair's and its own."""
+    """Return the expression of a variable's active bound, which is the tighter of its own bound and its pair's."""
     pair, variable = problem.translation.pair_at.get(row), bounded_like(problem.translation.unknowns[row])
     given = [source.lower if is_lower else source.upper for source in (pair, variable) if source is not None]
     bounds = [bound for bound in given if bound is not None and not (isinstance(bound, float) and math.isinf(bound))]
@@ -191,7 +193,7 @@ def _solve(problem: ModelMCP, f: Vector, held: Mask, right: Matrix) -> Solutions
     if solutions is None:
         raise ModelError("The solution has no derivative: the Jacobian cannot be factorised.")
     if solutions.unmet.any():
-        # Other bounds must come into play, and then any variable that is linked with those rows may move.
+        # The system is inconsistent, so the active set must change. Any variable connected to those rows may then move.
         part = connected_components(sparse.csr_array(jacobian.matrix) != 0, directed=False)[1][: problem.size]
         for column, unmet in enumerate(solutions.unmet.T):
             solutions.x[np.isin(part, part[unmet]), column] = np.nan

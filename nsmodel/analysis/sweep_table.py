@@ -1,4 +1,4 @@
-"""The table that a sweep returns: its percentage changes, and its plot."""
+"""The table that a sweep returns, with methods for percentage changes and plots."""
 
 import math
 from collections.abc import Sequence
@@ -9,17 +9,17 @@ from typing import Any
 from nsmodel.core.errors import NsmodelError, optional_module, suggestion
 from nsmodel.core.table import Table
 
-MOST_IN_LEGEND = 12  # a longer legend would cover the lines
+MAX_LEGEND_ENTRIES = 12  # A longer legend would cover the lines.
 
 
 @dataclass(frozen=True, repr=False)
 class SweepTable(Table):
-    """A `Table` with a row for each scenario, which knows what was set and what came out.
+    """A `Table` with a row for each scenario, which also records which columns are inputs and which are outputs.
 
     Attributes:
         swept: The columns that some scenario sets.
         outputs: The columns of results.
-        unit: What the outputs are measured in, if they are not levels.
+        unit: The unit of the outputs if they are percentage changes, and otherwise empty.
     """
 
     swept: Sequence[str] = ()
@@ -27,9 +27,9 @@ class SweepTable(Table):
     unit: str = ""
 
     def percent_changes(self, base: Any = None) -> "SweepTable":
-        """The table with each output as its percentage change from a base case, 100 (x - base) / |base|.
+        """Return the table with each output as its percentage change from a base case, 100 (x - base) / |base|.
 
-        What the scenarios set stays as it is, unless it is an output too. A change from zero is NaN.
+        A column that the scenarios set is unchanged, unless it is also an output. A change from zero is NaN.
 
         Args:
             base: The label of the base case. By default, the first scenario.
@@ -59,13 +59,13 @@ class SweepTable(Table):
         return replace(self, rows=rows, swept=swept, unit=f"% change from {'the base' if base is None else base}")
 
     def plot(self, x: str | None = None, outputs: str | Sequence[str] | None = None, ax: Any = None) -> Any:
-        """Draw outputs against the swept parameter, in the scenarios' order. One that failed leaves a gap.
+        """Draw outputs against the swept parameter, in the scenarios' order. A failed scenario leaves a gap.
 
         Args:
-            x: The column along the bottom. By default it is what the scenarios vary. If they vary several things
-                apart, it is their labels, and the points are not joined unless the labels are numbers.
+            x: The column for the horizontal axis. By default it is the quantity that the scenarios vary. If they vary
+                several independently, it is the scenarios' labels. Points are joined only if the column is numeric.
             outputs: The columns to draw. By default, all the outputs.
-            ax: Matplotlib Axes to draw on. By default, those of a new figure.
+            ax: Matplotlib Axes to draw on. By default, a new figure is created.
 
         Returns:
             The Axes.
@@ -90,13 +90,13 @@ class SweepTable(Table):
         ax.set_ylabel(", ".join(filter(None, [names[0] if len(names) == 1 else "", self.unit])), parse_math=False)
         for line, name in zip(lines, names, strict=True):
             line.set_label(name)
-        if 1 < len(names) <= MOST_IN_LEGEND:
+        if 1 < len(names) <= MAX_LEGEND_ENTRIES:
             for text in ax.legend(lines, names).get_texts():
                 text.set_parse_math(False)
         return ax
 
     def _swept_column(self) -> str:
-        """The members of an indexed component that were all set to one number count as one column."""
+        """Return the one column that varies, or else the column of labels. Identical columns count as one."""
         settings = {name: self[name] for name in self.swept}
         varying = [name for name, own in settings.items() if len(set(own)) > 1]
         is_one = bool(varying) and all(settings[name] == settings[varying[0]] for name in varying)

@@ -1,4 +1,4 @@
-"""Pyomo expressions as LaTeX that both pdfLaTeX, with amsmath, and a notebook's MathJax can set.
+"""Write Pyomo expressions as LaTeX that works both in pdfLaTeX, with amsmath, and in a notebook's MathJax.
 
-`symbols` writes names and numbers, `formulas` expressions, and `layout` breaks them into lines and pages.
+`symbols` writes names and numbers, `formulas` writes expressions, and `layout` breaks them into lines and blocks.
 """

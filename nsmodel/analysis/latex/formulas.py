@@ -1,8 +1,8 @@
-"""Pyomo expressions in math mode.
+"""Write Pyomo expressions in LaTeX's math mode.
 
-A sum is kept as its terms, so that it can be broken into lines. Nothing else can be broken, so a part that would make
-a term wider than a line is given a symbol, and a definition of its own. That also bounds the depth of a formula, of
-which TeX allows little.
+A sum is kept as a list of terms, so that it can be broken into lines. Nothing else can be broken, so a subexpression
+that would make a term wider than a line is replaced by a symbol, which is defined separately. That also limits the
+nesting of a formula, which TeX only allows to a small depth.
 """
 
 from collections.abc import Iterable
@@ -14,13 +14,13 @@ from nsmodel.analysis.latex import symbols
 from nsmodel.analysis.latex.symbols import Tex
 
 LINE_WIDTH = 64
-"""Characters of a formula that fit on a page beside the name of its row."""
+"""The number of characters of a formula that fit on a page beside the name of its row."""
 _SIGN_WIDTH = 3
-_SHORT = LINE_WIDTH // 4
+_SHORT_WIDTH = LINE_WIDTH // 4
 """A part no wider than this reads better as it is than as a symbol."""
-_GROUP = LINE_WIDTH // _SHORT
+_GROUP_SIZE = LINE_WIDTH // _SHORT_WIDTH
 
-# How tightly a term holds together, which decides where it needs parentheses.
+# Precedence levels, from loosest to tightest. They decide where a term needs parentheses.
 _RELATION, _PRODUCT, _POWER, _ATOM = range(4)
 _FUNCTIONS = {
     **{name: f"\\{name}" for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max")},
@@ -36,9 +36,9 @@ _ENCLOSING = {
 
 class Term(NamedTuple):
     code: str
-    """Without the sign."""
+    """The LaTeX source, without the sign."""
     width: int
-    binding: int = _ATOM
+    precedence: int = _ATOM
     is_negative: bool = False
 
 
@@ -47,7 +47,7 @@ _ONE = Term("1", 1)
 
 
 def signed(terms: Sum) -> list[Tex]:
-    """Each term with the sign that precedes it. No terms make a zero."""
+    """Return each term with the sign that precedes it. An empty sum is written as 0."""
     signs = ["- " if term.is_negative else "+ " * (place > 0) for place, term in enumerate(terms)]
     pieces = [Tex(sign + term.code, term.width + _SIGN_WIDTH) for sign, term in zip(signs, terms, strict=True)]
     return pieces or [Tex("0", 1)]
@@ -59,29 +59,29 @@ def constant(value: float) -> Sum:
 
 
 class Formulas:
-    """Writes the expressions of one model. `definitions` are of the symbols that stand in them for other formulas."""
+    """Writes the expressions of one model. `definitions` collects each symbol used, with the formula it stands for."""
 
     def __init__(self) -> None:
         self.definitions: list[tuple[Tex, Sum]] = []
         self._symbols: dict[tuple[Term, ...], Term] = {}
-        self._known: dict[int, tuple[Any, Sum]] = {}
-        """By the id of a node. The node is kept too, so that its id is not used again."""
+        self._cache: dict[int, tuple[Any, Sum]] = {}
+        """The result for each node, by its id. The node is stored too, so that its id cannot be reused."""
 
     def of(self, root: Any) -> Sum:
-        """A stack takes the place of recursion, so depth is no limit."""
-        waiting = [root]
-        while waiting:
-            node = waiting[-1]
+        """Return the expression as a sum of terms. An explicit stack is used, so that any depth is allowed."""
+        stack = [root]
+        while stack:
+            node = stack[-1]
             arguments = node.args if getattr(node, "is_expression_type", bool)() else None
-            if id(node) in self._known:
-                waiting.pop()
+            if id(node) in self._cache:
+                stack.pop()
             elif arguments is None:
-                self._known[id(node)] = node, _leaf(node)
-            elif missing := [argument for argument in arguments if id(argument) not in self._known]:
-                waiting += reversed(missing)
+                self._cache[id(node)] = node, _leaf(node)
+            elif missing := [argument for argument in arguments if id(argument) not in self._cache]:
+                stack += reversed(missing)
             else:
-                self._known[id(node)] = node, self._node(node, [self._known[id(each)][1] for each in arguments])
-        return self._known[id(root)][1]
+                self._cache[id(node)] = node, self._node(node, [self._cache[id(each)][1] for each in arguments])
+        return self._cache[id(root)][1]
 
     def _node(self, node: Any, arguments: list[Sum]) -> Sum:
         if node.is_named_expression_type():
@@ -111,14 +111,14 @@ class Formulas:
         return [self._call(node.getname(), arguments)]
 
     def _named(self, node: Any, body: Sum) -> Sum:
-        """An `Expression` of the model goes by its name, as it would in a paper."""
+        """Write a named `Expression` of the model as its name, as a paper would, and record its definition."""
         if getattr(node, "parent_block", lambda: None)() is None:
             return body
         self.definitions.append((symbol := symbols.name(node.name), body))
         return [Term(*symbol)]
 
     def _within_a_sum(self, terms: Sum) -> Sum:
-        """A long sum is not copied into each sum that holds it: it could be shared by thousands."""
+        """Return the terms to insert into an outer sum. A long sum becomes a symbol, as thousands may share it."""
         return terms if len(terms) <= LINE_WIDTH else [self._symbol(terms)]
 
     def _negative(self, terms: Sum) -> Sum:
@@ -130,9 +130,9 @@ class Formulas:
     def _call(self, function: str, arguments: list[Sum]) -> Term:
         if function in _ENCLOSING and len(arguments) == 1:
             return _filled(_ENCLOSING[function], arguments)
-        # The minimum of many terms is that of the minima of a few at a time.
+        # A min or max that is too wide is nested: it is taken over the minima or maxima of small groups.
         while function in ("min", "max") and len(arguments) > 2 and _width(*arguments) > LINE_WIDTH:
-            groups = [arguments[start : start + _GROUP] for start in range(0, len(arguments), _GROUP)]
+            groups = [arguments[start : start + _GROUP_SIZE] for start in range(0, len(arguments), _GROUP_SIZE)]
             arguments = [[self._symbol([self._call_as_is(function, group)])] for group in groups]
         return self._call_as_is(function, arguments)
 
@@ -142,11 +142,11 @@ class Formulas:
         return Term(rf"{head}\left( {inside.code} \right)", inside.width + len(function), _POWER)
 
     def _narrowed(self, arguments: list[Sum]) -> list[Sum]:
-        """The arguments, with symbols for the widest until all fit on a line."""
+        """Return the arguments, with the widest replaced by symbols until they all fit on a line."""
         arguments, excess = list(arguments), _width(*arguments) - LINE_WIDTH
         for place in sorted(range(len(arguments)), key=lambda each: -_width(arguments[each])) if excess > 0 else ():
             terms = arguments[place]
-            if excess > 0 and _width(terms) > _SHORT:
+            if excess > 0 and _width(terms) > _SHORT_WIDTH:
                 arguments[place] = [self._symbol(terms)]
                 excess -= _width(terms) - _width(arguments[place])
         return arguments
@@ -175,7 +175,7 @@ def _width(*sums: Sum) -> int:
 
 
 def _relations(node: Any, count: int) -> list[str]:
-    """The signs between the arguments of a comparison or of a logical operator."""
+    """Return the signs between the arguments of a comparison or of a logical operator."""
     if isinstance(node, expr.InequalityExpression | expr.RangedExpression):
         strictness = node.strict if isinstance(node.strict, tuple) else (node.strict,) * (count - 1)
         return ["<" if is_strict else r"\le" for is_strict in strictness]
@@ -185,17 +185,17 @@ def _relations(node: Any, count: int) -> list[str]:
     return []
 
 
-def _operand(terms: Sum, least_binding: int | None = None) -> Term:
-    """The sum as one term with no sign of its own, in parentheses unless it binds tightly enough without them."""
-    if len(terms) == 1 and not terms[0].is_negative and terms[0].binding >= (least_binding or _RELATION):
+def _operand(terms: Sum, min_precedence: int | None = None) -> Term:
+    """Return the sum as one unsigned term, in parentheses if its precedence is less than `min_precedence`."""
+    if len(terms) == 1 and not terms[0].is_negative and terms[0].precedence >= (min_precedence or _RELATION):
         return terms[0]
     code, width = " ".join(piece.code for piece in signed(terms)), max(_width(terms), 1)
-    return Term(rf"\left( {code} \right)" if least_binding and terms else code, width)
+    return Term(rf"\left( {code} \right)" if min_precedence and terms else code, width)
 
 
 def _factor(terms: Sum) -> Term:
-    """The sum as a factor, whose sign can be taken out."""
-    return terms[0] if len(terms) == 1 and terms[0].binding >= _PRODUCT else _operand(terms, _PRODUCT)
+    """Return the sum as one factor of a product. A single term keeps its sign separate, for the product to take."""
+    return terms[0] if len(terms) == 1 and terms[0].precedence >= _PRODUCT else _operand(terms, _PRODUCT)
 
 
 def _product(left: Sum, right: Sum) -> Sum:
@@ -209,13 +209,16 @@ def _product(left: Sum, right: Sum) -> Sum:
     return [Term(f"{first.code} {joint} {second.code}", first.width + second.width + 2, _PRODUCT, is_negative)]
 
 
-def _fraction(above: Sum, below: Sum) -> Term:
-    is_negative = len(above) == 1 and above[0].is_negative
-    top, bottom = _operand([above[0]._replace(is_negative=False)] if is_negative else above), _operand(below)
+def _fraction(numerator: Sum, denominator: Sum) -> Term:
+    is_negative = len(numerator) == 1 and numerator[0].is_negative
+    top, bottom = (
+        _operand([numerator[0]._replace(is_negative=False)] if is_negative else numerator),
+        _operand(denominator),
+    )
     return Term(rf"\frac{{{top.code}}}{{{bottom.code}}}", max(top.width, bottom.width) + 2, _POWER, is_negative)
 
 
-def _filled(pattern: str, arguments: Iterable[Sum], binding: int = _ATOM) -> Term:
+def _filled(pattern: str, arguments: Iterable[Sum], precedence: int = _ATOM) -> Term:
     operands = [_operand(argument) for argument in arguments]
     width = sum(operand.width + _SIGN_WIDTH for operand in operands)
-    return Term(pattern % tuple(operand.code for operand in operands), width, binding)
+    return Term(pattern % tuple(operand.code for operand in operands), width, precedence)

@@ -1,14 +1,14 @@
-"""Rows of mathematics, broken into lines, for a notebook or for a document."""
+"""Break rows of mathematics into lines, and lay them out for a notebook or a document."""
 
 from collections.abc import Iterable, Sequence
 
 from nsmodel.analysis.latex.formulas import LINE_WIDTH
 from nsmodel.analysis.latex.symbols import Tex, for_pdflatex
 
-_LINES_OF_A_BLOCK = 200
+_MAX_BLOCK_LINES = 200
 """TeX holds a whole `align` in its memory, which is small and fixed."""
-_LINES_IN_A_NOTEBOOK = 100
-"""MathJax would hold up the page for more."""
+_MAX_NOTEBOOK_LINES = 100
+"""With more lines, MathJax makes the page unresponsive."""
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{amsmath}
@@ -18,7 +18,7 @@ _PREAMBLE = r"""\documentclass{article}
 
 
 def enclosed(pieces: list[Tex], before: Tex | None = None, after: Tex | None = None) -> list[Tex]:
-    """The pieces with more at either end, which no line break parts from them."""
+    """Attach `before` to the first piece and `after` to the last, so that no line break separates them."""
     pieces = list(pieces)
     if before:
         pieces[0] = Tex(f"{before.code} {pieces[0].code}", before.width + pieces[0].width)
@@ -28,11 +28,11 @@ def enclosed(pieces: list[Tex], before: Tex | None = None, after: Tex | None = N
 
 
 def row(label: str, pieces: Iterable[Tex]) -> list[str]:
-    """The label in a column of its own, then the pieces on as many lines as they need."""
+    """Return the lines of one row: the label in its own column, then the pieces on as many lines as they need."""
     lines, width = [f"{label} &"], 0
     for piece in pieces:
         if width and width + piece.width > LINE_WIDTH:
-            # The empty group makes a sign at the start of the line a binary one.
+            # The empty group makes a sign at the start of the line a binary operator.
             width = 0
             lines.append(r"& \quad {}")
         lines[-1] += f" {piece.code}"
@@ -41,15 +41,15 @@ def row(label: str, pieces: Iterable[Tex]) -> list[str]:
 
 
 def for_notebook(lines: Sequence[str]) -> str:
-    shown, hidden = list(lines[:_LINES_IN_A_NOTEBOOK]), len(lines) - _LINES_IN_A_NOTEBOOK
+    shown, hidden = list(lines[:_MAX_NOTEBOOK_LINES]), len(lines) - _MAX_NOTEBOOK_LINES
     if hidden > 0:
         shown.append(rf"& \dots \text{{ and {hidden} more lines}}")
     return f"$$\n{_block('aligned', shown)}$$"
 
 
 def for_document(lines: Sequence[str], whole: bool) -> str:
-    starts = range(0, len(lines), _LINES_OF_A_BLOCK)
-    blocks = for_pdflatex("".join(_block("align*", lines[start : start + _LINES_OF_A_BLOCK]) for start in starts))
+    starts = range(0, len(lines), _MAX_BLOCK_LINES)
+    blocks = for_pdflatex("".join(_block("align*", lines[start : start + _MAX_BLOCK_LINES]) for start in starts))
     return f"{_PREAMBLE}{blocks or 'There are no conditions.'}\n\\end{{document}}\n" if whole else blocks
 
 

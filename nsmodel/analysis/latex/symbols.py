@@ -1,4 +1,4 @@
-"""Names and numbers in math mode. A name is the user's text, so no character of it gets through as a command."""
+"""Write names and numbers in math mode. A name is the user's text, so it is escaped and never acts as a command."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from typing import NamedTuple
 class Tex(NamedTuple):
     code: str
     width: int
-    """About how many characters wide it is when set."""
+    """The approximate width when typeset, in characters."""
 
 
 _GREEK = {
@@ -24,21 +24,21 @@ _ACCENTS = {
 }
 _ESCAPES = {
     **{mark: f"\\{mark}" for mark in "_#$%&{} "},
-    **{mark: f"{{{mark}}}" for mark in "+*/=<>|:;,.!?@()[]"},  # braces take away an operator's spacing
+    **{mark: f"{{{mark}}}" for mark in "+*/=<>|:;,.!?@()[]"},  # Braces remove an operator's spacing.
     **{letter: f"\\{name} " for letter, name in _GREEK.items()},
     **{"\\": r"\backslash ", "^": r"{\wedge}", "~": r"{\sim}", "-": r"\text{-}", "'": r"\text{'}", '"': r"\text{''}"},
     "`": r"\text{`}",
 }
-_LONGEST_WORD = 200
-"""A longer name or label is cut, as TeX cannot set a line that is some metres wide."""
+_MAX_WORD_LENGTH = 200
+"""A longer name or label is truncated, because TeX cannot typeset a line that is several metres wide."""
 _LABEL = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^,'"\[\]]+"""
 _INDEX = re.compile(rf"\[((?:{_LABEL})(?:,(?:{_LABEL}))*)\]")
 _DIGITS = 6
-"""As in a printed table."""
+"""The number of significant digits, which is the same as in a printed table."""
 
 
 def name(text: str, font: str = "mathit") -> Tex:
-    """`price[corn,2]` gets its index as a subscript, and `alpha` becomes the Greek letter."""
+    """Write a name. The index of `price[corn,2]` becomes a subscript, and `alpha` becomes the Greek letter."""
     code, width = "", 0
     for place, part in enumerate(_INDEX.split(text)):
         if place % 2:
@@ -46,17 +46,17 @@ def name(text: str, font: str = "mathit") -> Tex:
             code += f"_{{{','.join(_word(label, 'mathrm') for label in labels)}}}"
         elif part or place < text.count("["):
             code += f"{{\\{part}}}" if part in _GREEK.values() and font == "mathit" else _word(part, font)
-        width += min(script_width(len(part)) if place % 2 else len(part), _LONGEST_WORD)
+        width += min(script_width(len(part)) if place % 2 else len(part), _MAX_WORD_LENGTH)
     return Tex(code, width)
 
 
 def script_width(width: int) -> int:
-    """TeX sets subscripts and exponents at seven tenths of the size."""
+    """Return the width as a subscript or an exponent, which TeX typesets at 70% of the size."""
     return math.ceil(0.7 * width)
 
 
 def number(value: float) -> Tex:
-    """The size of a number, without its sign."""
+    """Write the magnitude of a number, without its sign."""
     if not math.isfinite(value):
         return Tex(r"\infty", 1) if math.isinf(value) else Tex(r"\mathrm{NaN}", 3)
     digits, _, exponent = f"{abs(value):.{_DIGITS}g}".partition("e")
@@ -67,12 +67,12 @@ def number(value: float) -> Tex:
 
 
 def for_pdflatex(code: str) -> str:
-    """pdfLaTeX has no font for a script such as Chinese, so each such character becomes its code point."""
+    """Replace each character for which pdfLaTeX has no font, such as a Chinese one, by its code point."""
     return re.sub(r"\\text\{([^\0-\x7f])\}", lambda found: _code_point(found[1]), code)
 
 
 def _word(text: str, font: str) -> str:
-    text = unicodedata.normalize("NFC", text if len(text) <= _LONGEST_WORD else text[:_LONGEST_WORD] + "...")
+    text = unicodedata.normalize("NFC", text if len(text) <= _MAX_WORD_LENGTH else text[:_MAX_WORD_LENGTH] + "...")
     return f"\\{font}{{{''.join(map(_character, text))}}}"
 
 

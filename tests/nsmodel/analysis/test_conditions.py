@@ -48,7 +48,7 @@ def plain(code):
     return re.sub(r"\\math(?:it|rm)\{(\w+)\}|\\left|\\right", lambda found: found[1] or "", code)
 
 
-def test_it_is_still_the_text():
+def test_conditions_are_a_string():
     found = nsmodel.conditions(market())
     assert isinstance(found, str) and sorted(found.splitlines()) == [
         "link: z - q == 0",
@@ -59,7 +59,7 @@ def test_it_is_still_the_text():
     assert copy == found and copy.to_latex() == found.to_latex()
 
 
-def test_the_mathematics():
+def test_latex_of_the_conditions():
     found = nsmodel.conditions(market())
     first, *rows, definition, last = [line.removesuffix(r" \\") for line in plain(found.to_latex()).splitlines()]
     assert (first, last) == (r"\begin{align*}", r"\end{align*}")
@@ -103,7 +103,7 @@ def test_a_name_is_never_a_command_or_a_tag():
     assert code == r"\mathit{x}_{\mathrm{\backslash \backslash input\{a\}\${<}b{>}}}"
 
 
-def test_a_large_model_is_cut_in_a_notebook_only():
+def test_a_large_model_is_truncated_in_a_notebook_only():
     found = nsmodel.conditions(awkward())
     assert len(found._repr_latex_().splitlines()) < 110 and "more lines" in found._repr_latex_()
     assert found.to_latex().count(r"\colon") == 712 and found.to_latex().isascii()

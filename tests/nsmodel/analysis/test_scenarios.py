@@ -147,7 +147,7 @@ def test_bad_series_and_bad_executor():
 
 
 @pytest.mark.parametrize("output", [lambda x: (x - 3) ** 0.5, lambda x: pyo.log(x - 3), lambda x: 1 / pyo.floor(x / 3)])
-def test_undefined_output_loses_nothing_else(output):
+def test_undefined_output_keeps_the_other_outputs(output):
     m = roots()
     m.odd = pyo.Expression(expr=output(m.x["a"]))
     table = quiet_sweep(m, [{"square": 4}, {"square": 16}], [m.odd, m.total])

@@ -78,7 +78,7 @@ def test_bad_requests():
         nsmodel.sensitivity(m, m.p)[m.x[0], m.given]
 
 
-def test_derivatives_stay_those_of_their_own_solution():
+def test_derivatives_do_not_change_with_later_changes_to_the_model():
     m = pyo.ConcreteModel()
     m.x, m.a = pyo.Var(), pyo.Param(initialize=2, mutable=True)
     m.c = pyo.Constraint(expr=m.x == m.a**2)
