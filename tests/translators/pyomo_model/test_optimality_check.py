@@ -9,7 +9,7 @@ import nsmodel
 from nsmodel.verdict.acceptance import violations
 from support.solving import solved
 
-# What is minimised over -2 <= y <= 2, a stationary point, and whether it is a minimum.
+# Each case has an objective to minimise over -2 <= y <= 2, a stationary point, and whether that is a minimum.
 STATIONARY = {
     "between two wells": (lambda y: (y**2 - 1) ** 2, 0, False),
     "in a well": (lambda y: (y**2 - 1) ** 2, 1, True),
@@ -63,11 +63,33 @@ def test_the_last_of_many_agents_is_checked(last, taking):
     assert objections(nsmodel.translate(m))[0].startswith("for agent[999] the point is not a local optimum")
 
 
-def test_no_limit_holds_for_agents_whose_objectives_curve_down(monkeypatch):
+def test_the_limit_on_flat_agents_does_not_apply_to_nonconvex_ones(monkeypatch):
     monkeypatch.setattr("nsmodel.translators.pyomo_model.checks.game.MAX_FLAT_AGENTS", 1)
     m = agents([1, 1, 0], lambda i, x: -(x**2))
     assert "left out" not in solved(m).solver.message
     assert abs(m.x[2].value) == 1
+
+
+def test_an_agent_with_negative_curvature_nearby_does_not_count_as_flat(monkeypatch):
+    monkeypatch.setattr("nsmodel.translators.pyomo_model.checks.game.MAX_FLAT_AGENTS", 1)
+    m = agents([0] * 3, lambda i, x: -(x**4) if i == 2 else x**4)
+    assert objections(nsmodel.translate(m))[0].startswith("for agent[2] the point is not a local optimum")
+
+
+@pytest.mark.parametrize(
+    ("point", "objective"),
+    [
+        pytest.param([1 + 1e-4], lambda x: (x - 1) ** 3, id="the Hessian changes over Newton's step"),
+        pytest.param([0], lambda x: 1 + 0.1 * x**2 + 0.2 * x**2 - 0.3 * x**2 - x**4, id="the curvature is rounding"),
+        pytest.param([0, 0], lambda x, y: 1e-12 * x * y, id="a tiny entry beside a zero diagonal"),
+    ],
+)
+def test_an_agent_whose_hessian_only_seems_convex_is_checked(point, objective):
+    m = pyo.ConcreteModel()
+    m.x, m.other = pyo.Var(range(len(point)), initialize=dict(enumerate(point))), pyo.Var(initialize=0)
+    m.one = nsmodel.Agent(expr=nsmodel.minimizes(objective(*m.x.values()), m.x))
+    m.two = nsmodel.Agent(expr=nsmodel.minimizes(m.other**2, m.other))
+    assert objections(nsmodel.translate(m))[0].startswith("for one the point is not a local optimum")
 
 
 def test_agents_left_out_are_named(monkeypatch):

@@ -1,4 +1,4 @@
-"""Each finding is drawn by the fault that it names, in any units, and by no other model."""
+"""Each finding is reported for the fault that it names, in any units, and for no other model."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -95,7 +95,7 @@ class TestInAnyUnits:
         assert "structure" in kinds(equations(lambda x, y, z: [x - 1, x**2 - 4, y - z], [1, 2, 3], *units))
         assert "structure" not in kinds(equations(lambda x, y: [pyo.exp(-(x**2)) - 0.5, y], [100, 0], *units))
 
-    def test_a_corner_at_which_a_run_stalls(self, units):
+    def test_a_kink_at_which_a_run_stalls(self, units):
         corner = equations(lambda x: [abs(x - 2) + 1], [2.0001], *units)
         assert "kink" in kinds(corner, has_stalled=True) and "kink" not in kinds(corner)
         for smooth in (lambda x: [(x - 2) ** 2 + abs(x + 9) / 1e9 + 1], lambda x: [1 / (x - 3) + abs(x) / 1e9]):
@@ -108,7 +108,7 @@ class TestInAnyUnits:
             assert "kink" not in kinds(equations(crossing, [7], *units), has_stalled=True)
 
 
-def test_constants_lost_in_a_runaway_draw_no_numeraire():
+def test_constants_lost_to_rounding_far_out_do_not_suggest_a_missing_numeraire():
     m = equations(lambda rent, price, output: [20 + rent - price, output - 5, (output - 6) * price], [0, 0, 0])
     assert "numeraire" not in kinds(m, at=[1e15, 1e15, 5.5])
 
@@ -125,7 +125,7 @@ def test_the_note_on_prices_that_share_a_sum():
     assert "There is no numeraire" in note(exchange(1500))
 
 
-def test_a_large_sound_model_is_cleared_without_a_factorisation():
+def test_a_large_model_with_a_numeraire_needs_no_factorisation():
     for m in (production(200), exchange(600)):
         m.p[1].fix()
         with spending(budget := Budget()):
@@ -190,6 +190,36 @@ def test_a_benchmark_is_ranked_by_imbalance():
     assert nsmodel.report(problem, ranked=True)["row"] == ["b", "d", "a", "c"]
     assert nsmodel.report(problem)["row"] == list("abcd")
     assert "worst rows: b (500, with" in nsmodel.solve(problem, max_iterations=0).message
+
+
+def test_a_failed_run_does_not_blame_a_row_whose_variable_is_nearly_on_its_bound():
+    problem, x = nsmodel.LCP(np.eye(2), [500, -3]), np.array([1e-4, 1])
+    with np.errstate(all="ignore"):
+        assert "worst rows: F[1] (2," in summarise(problem, x, problem.function(x), 1e-6, Ending.OTHER, trial_solve)
+
+
+def test_a_stall_that_a_conflict_explains_blames_no_kink():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=1), pyo.Var(initialize=0)
+    m.step = Complementarity(expr=complements(m.x >= 0, pyo.Expr_if(m.x <= 200, -1, 3) >= 0))
+    m.impossible = Complementarity(expr=complements(m.y >= 0, m.y <= -1))
+    result = solve(m).result
+    assert result.conflict.rows == ("impossible",) and "jump" not in result.message
+
+
+def test_the_pattern_of_a_piecewise_model_gives_only_notes():
+    diagnosis = nsmodel.diagnose(equations(lambda x: [pyo.Expr_if(abs(x - 50) <= 2, x - 50, 1)], [1]))
+    assert diagnosis.ok and "may hold only near this point" in diagnosis.findings[0].message
+
+
+@pytest.mark.parametrize(("constant", "is_fault"), [(1, False), (-1, True)])
+def test_an_empty_row_is_no_fault_if_it_forces_its_variable_to_a_bound(constant, is_fault):
+    found = nsmodel.diagnose(nsmodel.LCP([[0, 0], [0, 1]], [constant, -1])).findings
+    assert [finding.is_fault for finding in found if finding.kind == "empty"] == [is_fault]
+
+
+def test_a_variable_whose_row_may_force_it_to_a_bound_is_in_no_null_direction():
+    assert not kinds(nsmodel.LCP([[1, 1], [1, 1]], [-1, 1]), at=[1, 1])
 
 
 def test_no_diagnosis_begins_once_time_is_up():

@@ -1,4 +1,4 @@
-"""Proofs that linear rows and bounds conflict: found in any units, true, small, and never claimed of a sound model."""
+"""Conflicts among linear rows and bounds are found in any units, are true and small, and need an infeasible model."""
 
 import pickle
 from types import SimpleNamespace
@@ -47,7 +47,7 @@ def program(objective, *constraints):
     return m
 
 
-def test_a_hopeless_model_says_so_soon_and_keeps_its_status():
+def test_an_infeasible_model_is_reported_early_and_keeps_its_status():
     results = solve(rationing(21))
     result = results.result
     assert (result.status, results.solver.termination_condition) == ("stalled", "noSolution")
@@ -148,6 +148,29 @@ def test_programs_without_an_optimum(objective, constraints, kind):
     assert result.iterations < 200
 
 
+@pytest.mark.parametrize(
+    ("objective", "constraint"),
+    [
+        pytest.param(lambda x, y: -x, lambda x, y: pyo.sin(y) + pyo.cos(y) >= 1.5, id="no feasible point"),
+        pytest.param(lambda x, y: -x + pyo.log(y - 5), lambda x, y: y <= 1, id="undefined where feasible"),
+    ],
+)
+def test_a_ray_alone_does_not_prove_a_program_unbounded(objective, constraint):
+    assert conflict_of(program(objective, constraint)).kind == "infeasible_or_unbounded"
+
+
+def test_a_linear_conflict_is_kept_when_the_relaxation_is_undecided(monkeypatch):
+    monkeypatch.setattr(detector, "relaxed_conflict", Mock(side_effect=Undecided))
+    assert conflict_of(program(lambda x, y: -x, lambda x, y: y**2 <= 1)).kind == "infeasible_or_unbounded"
+
+
+def test_an_undefined_row_does_not_hide_a_conflict_among_the_others():
+    m = rationing(21)
+    m.zero, m.other = pyo.Param(initialize=0, mutable=True), pyo.Var(initialize=1)
+    m.undefined = pyo.Constraint(expr=m.other == 1 / m.zero)
+    assert conflict_of(m).rows == ("balance", "size[0]", "size[1]")
+
+
 def test_constraints_given_as_arrays():
     problem = nsmodel.NLP(lambda x: x @ x, lower=0, A_ub=[[1, 0], [1, 1]], b_ub=[5, 1], A_eq=[[0, 1]], b_eq=[2])
     conflict = nsmodel.solve(problem, "sqp").conflict
@@ -183,7 +206,7 @@ def test_a_large_model_is_searched_as_soon_as_a_stage_has_diverged():
     assert search.is_hopeless(problem.x0, problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1)
 
 
-def test_and_at_once_when_its_levels_escape():
+def test_a_large_model_is_searched_at_once_when_its_iterates_diverge():
     problem = nsmodel.translate(rationing(1e5, plants=600))
     history = [Record(0, 1e5, 0.0, "start"), Record(1, 1.0, 1.0, "interior")]
     assert not InfeasibilityDetector(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e9, history, restarts=0)

@@ -1,4 +1,4 @@
-"""Proofs that nonlinear rows conflict: found in any units, true within the bounds named, and never of a sound model."""
+"""Conflicts among nonlinear rows are found in any units, hold within the bounds named, and need an infeasible model."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -80,6 +80,12 @@ def test_equations_without_a_solution(rows, boxes, ending):
     assert result.iterations < 200 and ending in describe(result.conflict)
 
 
+def test_tangents_are_taken_short_of_a_bound_where_the_term_is_undefined():
+    m = equations(lambda x, y: [pyo.log(x) + 2 * pyo.log(y), x + y - 1.8], (0, None), (0, None))
+    m.x.set_values({0: 5, 1: 5})
+    assert sorted(conflict_of(m).rows) == ["c[0]", "c[1]"]
+
+
 def test_a_term_in_a_branch_that_is_not_taken_limits_nothing():
     m = in_boxes([(0, 10)])
     m.x[0].value, m.named[0] = 9, pyo.sqrt(m.x[0] - 8)
@@ -93,7 +99,7 @@ def test_first_order_conditions_that_fail_do_not_make_a_program_infeasible():
     assert conflict_of(m) is None
 
 
-def test_a_large_model_is_searched_only_for_a_share_of_the_time_that_its_run_has_taken():
+def test_a_large_model_is_searched_only_for_a_fraction_of_the_time_that_its_run_has_taken():
     problem = nsmodel.translate(capped_market(40, hours=relaxation.MAX_SMALL_NONZEROS // 5))
     with np.errstate(all="ignore"):
         with pytest.raises(Undecided):

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy import sparse
 
 import nsmodel
@@ -15,11 +16,11 @@ TOL = 1e-6
 SEEDS = 2
 PLUS = 0, None
 
-# The point with its multipliers, the bounds, and the objective followed by the constraints.
+# Each case has the point with its multipliers, the bounds, and a function for the objective and the constraints.
 NOT_MINIMA = {
     "maximum": ([0], None, lambda x: [-(x**2)]),
-    "all but level": ([0.3], [(-1, 1)], lambda x: [-1e-9 * x**2]),
-    "faint maximum": ([0], None, lambda x: [-1e-12 * x**2]),
+    "nearly constant": ([0.3], [(-1, 1)], lambda x: [-1e-9 * x**2]),
+    "maximum of a tiny objective": ([0], None, lambda x: [-1e-12 * x**2]),
     "maximum in a narrow box": ([0], [(-0.01, 0.01)], lambda x: [-(x**6)]),
     "saddle": ([0, 0], None, lambda x, y: [x * y]),
     "badly scaled saddle": ([0, 0], None, lambda x, y: [1e8 * x**2 - 1e-6 * y**2]),
@@ -68,7 +69,7 @@ MINIMA = {
     "cubic at a bound": ([0], [PLUS], lambda x: [x**3]),
     "cubic near a bound": ([5e-4], [PLUS], lambda x: [x**3]),
     "concave at a bound": ([0], [PLUS], lambda x: [1e-4 * x - x**2]),
-    "faintly concave at a bound": ([0], [PLUS], lambda x: [1e-7 * (x - x**2)]),
+    "tiny and concave at a bound": ([0], [PLUS], lambda x: [1e-7 * (x - x**2)]),
     "shallow": ([0], None, lambda x: [x**2 - 1000 * x**3]),
     "badly scaled": ([0, 0], None, lambda x, y: [1e10 * x**2 + 1e-10 * y**2]),
     "inside a ring": ([1 - 1e-7, 0], None, lambda x, y: [(x**2 + y**2 - 1) ** 2]),
@@ -99,7 +100,7 @@ def at_kkt_point(z, bounds, parts):
 
 
 @pytest.mark.parametrize("name", NOT_MINIMA)
-def test_maxima_and_saddles_are_refused_with_a_way_down(name):
+def test_maxima_and_saddles_are_rejected_with_a_descent_direction(name):
     problem, z = at_kkt_point(*NOT_MINIMA[name])
     path = "across a kink in" if name == "kink" else "along a feasible move of"
     assert f"improves {path} x[" in why_not_optimal(problem, z, TOL)
@@ -145,6 +146,87 @@ def test_the_verdict_is_the_same_in_any_units(is_minimum, name):
     for seed in range(SEEDS):
         problem = in_other_units(*cases[name], np.random.default_rng([seed, *name.encode()]))
         assert (why_not_optimal(problem, problem.x0, TOL) is None) == is_minimum, seed
+
+
+# Each of these points would pass as a minimum without one rule of the check, which its name describes.
+SMOOTH_NOT_MINIMA = {
+    "a multiplier within the residual counts as zero": ([0, 5e-7], None, lambda x: [-(x**4), x >= 0]),
+    "a variable is on only one bound of a narrow box": ([1], [(1, 1 + 1e-6)], lambda x: [-((x - 1) ** 2)]),
+    "a Hessian that changes is not quadratic": (
+        [1, 1, 1],
+        None,
+        lambda x, y: [x + y - 1e-11 * (x - y) ** 4, x + y >= 2],
+    ),
+    "the path follows a curved valley": ([1, 1], None, lambda x, y: [(y - x**2) ** 2 - 1e-3 * (x - 1) ** 4]),
+    "flat eigenvectors are searched": ([0, 0], None, lambda x, y: [x**2 * y**2 + y**4 - x**6]),
+    "nearly parallel constraints count as tangent": (
+        [1e-8, 1, 0.25, 0.5],
+        None,
+        lambda x, y: [-(x**2) - y, x**2 + y**2 <= 1, y <= 1],
+    ),
+    "the curvature beyond Newton's point is searched": (
+        [1 + 1e-5, 1.005, 1.002] + [1] * 13,
+        None,
+        lambda *x: [(x[0] - 1) ** 3 + sum((v - 1) ** 4 for v in x[1:])],
+    ),
+}
+PIECEWISE_NOT_MINIMA = {
+    "kinks are probed with mixed signs": (
+        [0, 0],
+        None,
+        lambda x, y: [pyo.Expr_if(x <= 0, 0, pyo.Expr_if(y >= 0, 0, x * y / (x - y)))],
+    ),
+    "a gradient that is not affine is not quadratic": (
+        [1],
+        None,
+        lambda x: [pyo.Expr_if(abs(x - 1) <= 0.05, -((x - 1) ** 4), -(0.05**4) - 4 * 0.05**3 * (abs(x - 1) - 0.05))],
+    ),
+    "Newton's direction is searched": (
+        [1 + 1e-7] * 6,
+        None,
+        lambda *x: [sum((v - 1) ** 2 for v in x) + MinExpression((0, MaxExpression([v - 1 for v in x])))],
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", SMOOTH_NOT_MINIMA | PIECEWISE_NOT_MINIMA)
+def test_a_point_that_only_one_rule_rejects(rule):
+    problem, z = at_kkt_point(*(SMOOTH_NOT_MINIMA | PIECEWISE_NOT_MINIMA)[rule])
+    assert "not a local optimum" in why_not_optimal(problem, z, TOL, is_smooth=rule in SMOOTH_NOT_MINIMA)
+
+
+def test_an_inactive_constraint_with_a_long_normal_and_a_tiny_multiplier_blocks_nothing():
+    size = 150
+    problem = NLP(
+        lambda x: -(x.sum() ** 4),
+        lambda x: np.full(size, -4 * x.sum() ** 3),
+        lambda x: np.full((size, size), -12 * x.sum() ** 2),
+        x0=np.zeros(size),
+        A_ub=np.ones(size),
+        b_ub=1,
+    )
+    assert "not a local optimum" in why_not_optimal(problem, np.r_[np.zeros(size), 1e-7], TOL)
+
+
+def test_a_descent_move_respects_a_distant_constraint():
+    problem, z = at_kkt_point([0, 0], [(-5, 5)], lambda x: [-(x**2), x**2 <= 1])
+    assert 0.1 < abs(descent_direction(problem, z, TOL)[0]) <= 1
+
+
+def test_a_descent_move_leaves_a_maximum_in_all_variables_at_once():
+    problem, z = at_kkt_point([0] * 3, [(-1, 1)] * 3, lambda x, y, z: [-(x**2) - y**2 - z**2])
+    assert np.abs(descent_direction(problem, z, TOL)) == pytest.approx(1)
+
+
+def test_a_descent_move_on_an_unbounded_objective_is_of_moderate_length():
+    problem, z = at_kkt_point([0], None, lambda x: [-(x**2)])
+    assert 0.1 <= abs(descent_direction(problem, z, TOL)[0]) <= 1
+
+
+def test_a_point_with_too_many_directions_to_search_is_not_passed(monkeypatch):
+    monkeypatch.setattr("nsmodel.verdict.optimality.second_order.MAX_PATHS", 0)
+    problem, z = at_kkt_point(*MINIMA["multipliers not unique"])
+    assert "could not be confirmed" in why_not_optimal(problem, z, TOL)
 
 
 def test_only_the_variables_that_move_are_named():
