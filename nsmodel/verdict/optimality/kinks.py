@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsmodel.core.arrays import Indices, Vector
+from nsmodel.core.arrays import Indices, Mask, Vector
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.verdict.tolerances import TINY
@@ -32,11 +32,11 @@ class Jump(NamedTuple):
     after: float
 
 
-def downhill_jumps(problem: MCP, z: Vector, units: Vector, min_jump: float) -> Iterator[Vector]:
-    """Yield directions from z along which a partial derivative jumps by more than `min_jump`, and then leads downhill.
+def downhill_jumps(problem: MCP, z: Vector, units: Vector, min_jump: float) -> Iterator[tuple[Vector, Mask]]:
+    """Yield moves from z along which a partial derivative jumps by more than `min_jump`, and then leads downhill.
 
-    Only the variables with a positive entry in `units` move. The row of each must be the partial derivative of the
-    objective that it minimises.
+    Each move comes with a mask of the variables whose derivatives jump. Only the variables with a positive entry in
+    `units` move. The row of each must be the partial derivative of the objective that it minimises.
     """
     value, random = problem.function(z), np.random.default_rng(0)
     for pattern in range(SIGN_PATTERNS):
@@ -49,7 +49,7 @@ def downhill_jumps(problem: MCP, z: Vector, units: Vector, min_jump: float) -> I
             slope = problem.function(far)
             has_jumped = (jump > min_jump) & (np.abs(slope - value) < JUMP_FACTOR * jump)
             if (has_jumped & (slope * (far - z) < 0)).any():
-                yield np.where(has_jumped, far - z, 0.0)
+                yield far - z, has_jumped
 
 
 def rows_with_kinks(problem: MCP, x: Vector, rows: Indices) -> Indices:

@@ -109,9 +109,11 @@ def _find_descent(program: Rescaled, tol: float, directions: Directions, is_smoo
 
     # The multipliers may also belong to the other side of a kink, so these paths may leave any inequality.
     is_primal = np.arange(program.size) < program.primal_size
-    for direction in () if is_smooth else downhill_jumps(program, program.x0, is_primal.astype(float), tol):
-        if (lowest := search_path(all_feasible(), direction[all_feasible().free]).lowest) is not None:
-            return _Descent(all_feasible(), lowest, crosses_a_kink=True)
+    for move, has_jumped in () if is_smooth else downhill_jumps(program, program.x0, is_primal.astype(float), tol):
+        # The other variables may only raise the objective, or they may have to move too, as in -max(0, min(x, -y)).
+        for direction in (move * has_jumped, move):
+            if (lowest := search_path(all_feasible(), direction[all_feasible().free]).lowest) is not None:
+                return _Descent(all_feasible(), lowest, crosses_a_kink=True)
 
     critical = Neighbourhood(program, program.x0, tol, holds_strongly_active=True)
     for direction in directions(critical, is_smooth) if critical.free.size else ():

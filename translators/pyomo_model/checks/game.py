@@ -131,8 +131,8 @@ def _classify_agents(view: MCP, x: Vector, owner: Indices, has_kinks: bool) -> I
     if has_kinks:
         for unit in UNITS_AT_ZERO if (x == 0).any() else UNITS_AT_ZERO[:1]:
             units = np.where(owner < 0, 0.0, np.where(x == 0, unit, np.abs(x)))
-            for direction in downhill_jumps(view, x, units, 0.0):
-                convexity[np.isin(owner, owner[direction != 0])] = Convexity.NONCONVEX
+            for move, has_jumped in downhill_jumps(view, x, units, 0.0):
+                convexity[np.isin(owner, owner[has_jumped & (move != 0)])] = Convexity.NONCONVEX
     return convexity
 
 

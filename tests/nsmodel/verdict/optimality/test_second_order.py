@@ -176,6 +176,11 @@ PIECEWISE_NOT_MINIMA = {
         None,
         lambda x, y: [pyo.Expr_if(x <= 0, 0, pyo.Expr_if(y >= 0, 0, x * y / (x - y)))],
     ),
+    "variables whose derivatives do not jump cross a kink too": (
+        [0, 0],
+        None,
+        lambda x, y: [-MaxExpression((0, MinExpression((x, -y))))],
+    ),
     "a gradient that is not affine is not quadratic": (
         [1],
         None,
