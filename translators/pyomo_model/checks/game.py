@@ -21,9 +21,8 @@ from nsmodel.verdict.optimality.kinks import downhill_jumps
 from nsmodel.verdict.optimality.second_order import descent_direction, why_not_optimal
 
 MAX_DENSE_VARIABLES = 3000  # An agent with more variables, all coupled by a shared sum, has too large a dense Hessian.
-MAX_FLAT_AGENTS = (
-    200  # An agent that seems convex but has flat directions needs a long search, which seldom rejects it.
-)
+# An agent that seems convex but has flat directions needs a long search, which seldom rejects it.
+MAX_FLAT_AGENTS = 200
 # A value of zero says nothing about a variable's scale, so a kink there is sought at each of these scales.
 UNITS_AT_ZERO = 1e-15, 1.0, 1e15
 
