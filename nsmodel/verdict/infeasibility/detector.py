@@ -27,9 +27,8 @@ from nsmodel.verdict.infeasibility.signed_rows import SignedRows
 
 # The first search waits for this iteration or restart. Most solvable models are solved earlier, and never pay for one.
 FIRST_ITERATION, FIRST_RESTART = 100, 3
-MIN_LARGE_SIZE = (
-    500  # The later stages are slow from this size on, so two signs of divergence bring the search forward.
-)
+# The later stages are slow from this size on, so two signs of divergence bring the search forward.
+MIN_LARGE_SIZE = 500
 DIVERGED_RESIDUAL = 1e6  # If the residual has grown by this factor, the search comes at the next restart.
 DIVERGED_ITERATE = 1e12  # If a variable is this many times the start's values and residual, the search comes at once.
 MIN_SECONDS = 5.0  # A linear program may take this long, however short the run has been.
