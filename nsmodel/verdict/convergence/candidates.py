@@ -17,11 +17,10 @@ from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING, COARSE, NOISE, TINY
 
 
 def on_bounds(problem: MCP, x: Vector, value: Vector, tol: float) -> Iterator[Vector]:
-    """Yield x moved onto the bounds that are near in the user's units, and finally x merely projected on its box."""
+    """Yield x moved onto the bounds that are near in the user's units, and then x merely projected on its box."""
     residual = float(row_errors(problem, x, value).max())
     # Users expect to read a bound exactly, so a gap is closed if it is tiny and not far above the residual.
     yield on_active_bounds(problem, x, value, min(tol, TINY, residual / COARSE + ACCUMULATED_ROUNDING))
-    yield on_active_bounds(problem, x, value)
     yield x.clip(problem.lower, problem.upper)
 
 

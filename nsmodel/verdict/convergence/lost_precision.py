@@ -60,8 +60,6 @@ def _decayed_rows(point: BackwardError, start: BackwardError) -> Mask:
         suspects &= along(2) < SMALL * initial
     if suspects.any():
         suspects &= ~is_true_zero(1)
-    if suspects.any():
-        suspects &= ~point.is_smooth & (start.relative_errors > SMALL)
     found = np.zeros(point.x.size, dtype=bool)
     for row in np.flatnonzero(suspects)[:MAX_BISECTED_ROWS]:
         # The row may have a true zero before the point, so find where it first became this small.

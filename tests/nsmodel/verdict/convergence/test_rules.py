@@ -121,6 +121,26 @@ def test_no_zero_is_reported_outside_the_bounds():
     assert reported(MCP(lambda x: x**3, lower=1e-7, x0=[1], equations=True), [2e-7]) is None
 
 
+def test_a_row_may_be_as_large_as_its_own_fluctuation():
+    """A gradient by finite differences behaves like this."""
+
+    def jittery(size):
+        return Equations(lambda x: x - 1e-5 + 1e-10 + size * np.sin(1e18 * x), x0=[1])
+
+    assert reported(jittery(5e-11), [1e-5]) == [1e-5]
+    assert reported(jittery(0), [1e-5]) is None
+
+
+def test_a_trace_level_is_kept_while_another_variable_is_moved_inside_its_bounds():
+    problem = MCP(lambda x: [1e9 * (x[0] - 1e-13), x[1] + 1], x0=[1, 1])
+    assert reported(problem, [1.00000001e-13, -1e-12]) == [1.00000001e-13, 0]
+
+
+def test_a_residual_is_not_put_down_to_rounding_in_levels_that_nothing_determines():
+    problem = Equations(lambda x: [x[0] - x[1], x[0] - x[1] + np.tanh(x[0] - 1)], x0=[1, 1])
+    assert reported(problem, [1e17, 1e17]) is None
+
+
 def test_the_curvature_of_a_smooth_row_is_not_noise():
     assert reported(MCP(lambda x: x**2 - 1e-24, lower=1e-14, x0=[1], equations=True), [1e-13]) is None
 
