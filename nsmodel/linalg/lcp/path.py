@@ -140,7 +140,7 @@ class _Path:
         own_step = abs((self.high if direction > 0 else self.low)[entering] - tableau.levels[entering])
         # As in Harris's ratio test, the ties are all the variables that reach their bounds before any variable has
         # passed its bound by more than the tolerance.
-        longest = min((steps + self.tie / np.abs(rates)).min(initial=np.inf), own_step)
+        longest = min((steps + self.tie / np.abs(rates)).min(initial=np.inf), own_step + self.tie)
         if not longest < np.inf:
             return None
         tied = np.flatnonzero(steps <= longest)
