@@ -15,7 +15,8 @@ from nsmodel.core.options import Options
 from nsmodel.core.result import Result, Status
 from nsmodel.driver import trial_solve
 from nsmodel.translators.collector import collection_paused
-from nsmodel.translators.pyomo_model import problem_of, reuse
+from nsmodel.translators.pyomo_model import problem_of
+from nsmodel.translators.pyomo_model.cache import cache_translation, cached_translation
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.read.components import active_components
 from nsmodel.translators.pyomo_model.read.conditions import read_conditions
@@ -55,9 +56,9 @@ def translate_by(model: Any, deadline: float) -> ModelMCP:
     """Do what `translate` does, but stop any trial solves when `time.perf_counter` reaches the deadline."""
     with collection_paused():
         components = active_components(model)
-        if (translation := reuse.cached_translation(model, components)) is None:
+        if (translation := cached_translation(model, components)) is None:
             translation = _square_translation(model, read_conditions(components), deadline)
-            reuse.cache_translation(model, components, translation)
+            cache_translation(model, components, translation)
         return problem_of(model, components, translation)
 
 

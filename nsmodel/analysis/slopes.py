@@ -8,7 +8,7 @@ from scipy import sparse
 
 from nsmodel.core.arrays import Matrix, Vector
 from nsmodel.core.errors import ModelError, listing
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.rows import Rows
 from nsmodel.translators.pyomo_model.system import Parts
@@ -31,14 +31,14 @@ class Slopes:
         """The problem's start must be the solution. `data_at_solution` overrides the current data, by their ids."""
 
         def numbers(data: Sequence[Any]) -> Vector:
-            return np.array(list(map(data_at_solution.get, map(id, data), readings.data(data))))
+            return np.array(list(map(data_at_solution.get, map(id, data), model_values.data(data))))
 
         evaluated, column_of = Rows(rows, parameters), problem.translation.column_of
         assert evaluated.graph is not None
         self._graph, self._count = evaluated.graph, len(parameters)
         unknowns = evaluated.variables[self._count :]
         if undetermined := [each for each in unknowns if id(each) not in column_of]:
-            raise ModelError(f"The model does not determine {listing(undetermined, readings.name)}.")
+            raise ModelError(f"The model does not determine {listing(undetermined, model_values.name)}.")
         self.columns = [column_of[id(unknown)] for unknown in unknowns]
         self._size = problem.size
         self._point, self._data = np.r_[numbers(parameters), problem.x0[self.columns]], numbers(evaluated.data)

@@ -25,7 +25,7 @@ from nsmodel.linalg.singular import Solutions, solve_singular
 from nsmodel.modelling.declarations import members
 from nsmodel.presolve import translate
 from nsmodel.problems.linearization import Linearizer
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import bounded_like
 from nsmodel.translators.pyomo_model.system import Parts
@@ -46,7 +46,7 @@ class Sensitivity:
     def __init__(self, problem: ModelMCP, parameters: list[Any], solutions: Solutions, near: float) -> None:
         self._problem, self._parameters, self._solutions, self._near = problem, parameters, solutions, near
         data = [*problem.translation.data, *parameters]
-        self._data = dict(zip(map(id, data), readings.data(data).tolist(), strict=True))
+        self._data = dict(zip(map(id, data), model_values.data(data).tolist(), strict=True))
         is_unique = solutions.determines(sparse.eye_array(problem.size, format="csr"))
         self._derivatives = np.where(is_unique[:, None], solutions.x, np.nan)[: len(problem.translation.variables)]
         if self._derivatives.size and np.isnan(self._derivatives).all():
@@ -59,7 +59,9 @@ class Sensitivity:
         quantity, parameter = key
         places = [place for place, known in enumerate(self._parameters) if known is parameter]
         if not places:
-            raise ModelError(f"{parameter} is not among the parameters: {listing(self._parameters, readings.name)}.")
+            raise ModelError(
+                f"{parameter} is not among the parameters: {listing(self._parameters, model_values.name)}."
+            )
         slopes = Slopes(self._problem, [(parameter, ((quantity, 1.0),))], [parameter], self._data)
         gradient, moves = slopes.by_unknowns(), self._solutions.x[:, places[0]]
         if not self._solutions.determines(gradient)[0]:
@@ -72,7 +74,7 @@ class Sensitivity:
     def table(self) -> Table:
         """A table with a row for each variable and a column for each parameter."""
         rows = [(self._problem.variable_name(row), *own) for row, own in enumerate(self._derivatives.tolist())]
-        return Table(("variable", *map(readings.name, self._parameters)), rows)
+        return Table(("variable", *map(model_values.name, self._parameters)), rows)
 
     @property
     def undetermined(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 read/            collects the components, and puts the written conditions into the normal form of system.py
 reductions/      rewrites that system step by step until it is square; each step also has an inverse
-translation.py   runs the reductions, and assembles the graph that evaluates F; reuse.py caches it for the next solve
+translation.py   runs the reductions, and assembles the graph that evaluates F; cache.py keeps it for the next solve
 problem/         combines a translation with the model's current data, bounds and variable values
 checks/          gives the verdict the checks that depend on how the model was written
 redundancy.py    proposes rows to set aside if there are more rows than unknowns; `nsmodel.presolve` tries them

@@ -13,7 +13,7 @@ from nsmodel.linalg.nullspace import left_null_vectors
 from nsmodel.modelling.pyomo_internals import LooseVariable
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.start import defined_start
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.checks.model import CheckedModel
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.system import Requirement, System
@@ -45,7 +45,7 @@ def redundancy_proposals(model: Any, system: System, count: int) -> Iterator[Pro
     while rows := _most_dependent(whole, x, weights, count):
         owners = [whole.translation.owners[row] for row in rows]
         translation = Translation(replace(system, redundant=frozenset(map(id, owners))))
-        yield Proposal(listing(owners, readings.name), CheckedModel(model, translation))
+        yield Proposal(listing(owners, model_values.name), CheckedModel(model, translation))
         weights[rows] = 0.0
 
 

@@ -126,4 +126,4 @@ class System:
     is_one_problem: bool = False
     """Whether the conditions are those of a single program or variational inequality, and nothing else."""
     is_reusable: bool = True
-    """False if the translation depends on something that the cache in `reuse` does not check."""
+    """False if the translation depends on something that the module `cache` does not check."""

@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 from nsmodel.translators.codegen.degree import affine_rows
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.rows import Rows
 
 AFFINE = [
@@ -34,4 +34,4 @@ def test_affine_rows(row):
     m.total, m.external = pyo.Expression(expr=m.x + m.y), pyo.ExternalFunction(np.sin)
     m.fixed.fix(3)
     rows = Rows([(m, ((row(m), 1.0),)), (m, ((m.x * m.y, 1.0),)), (m, ((m.x, 1.0),))])
-    assert affine_rows(rows.graph, readings.data(rows.data)).tolist() == [row in AFFINE, False, True]
+    assert affine_rows(rows.graph, model_values.data(rows.data)).tolist() == [row in AFFINE, False, True]

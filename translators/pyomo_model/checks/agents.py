@@ -9,7 +9,7 @@ from nsmodel.core.arrays import Matrix, Vector
 from nsmodel.problems.kkt import KKT
 from nsmodel.translators.codegen.degree import affine_rows
 from nsmodel.translators.codegen.graph import Graph
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.rows import Rows
 from nsmodel.translators.pyomo_model.system import Optimiser, Parts
@@ -46,7 +46,7 @@ class Snapshot:
             else:
                 # It appears in no first-order condition, so it only adds a constant to an objective.
                 is_variable = component.is_variable_type()
-                self._numbers[key] = (component.value or 0.0) if is_variable else readings.data([component])[0]
+                self._numbers[key] = (component.value or 0.0) if is_variable else model_values.data([component])[0]
         return self._numbers[key]
 
 

@@ -15,7 +15,7 @@ from nsmodel.numeraire.walras import walras_finding
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.term_sizes import Probe
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import Bounds
 from nsmodel.translators.pyomo_model.rows import Rows
@@ -53,7 +53,7 @@ def _possible_numeraires(dropped: list[Pair]) -> list[Pair]:
     if not pairs:
         return []
     variables = [pair.variable for pair in pairs]
-    levels, (lower, upper) = readings.levels(variables), Bounds(variables, pairs, np.arange(len(pairs))).read()
+    levels, (lower, upper) = model_values.levels(variables), Bounds(variables, pairs, np.arange(len(pairs))).read()
     is_inside = ((lower < levels) & (levels < upper)) | (lower == upper)
     return [pair for pair, inside in zip(pairs, is_inside, strict=True) if inside]
 
@@ -64,7 +64,7 @@ class _DroppedPairs:
     def __init__(self, problem: ModelMCP, pairs: list[Pair]) -> None:
         self._problem, self._pairs = problem, pairs
         self._rows = Rows([(pair.owner, pair.row) for pair in pairs], [pair.variable for pair in pairs])
-        self._data, column_of = readings.data(self._rows.data), problem.translation.column_of
+        self._data, column_of = model_values.data(self._rows.data), problem.translation.column_of
         self._is_known = np.array([variable.fixed or id(variable) in column_of for variable in self._rows.variables])
 
     def row_name(self, row: int) -> str:
@@ -105,7 +105,7 @@ def _with_variables_freed(problem: ModelMCP, pairs: list[Pair], x: Vector) -> tu
     translation, freed = problem.translation, [pair.variable for pair in pairs]
     written = [*zip(translation.owners, translation.written_rows, strict=True), *(pair[:2] for pair in pairs)]
     rows = Rows(written, translation.unknowns + freed)
-    graph, data = rows.graph, readings.data(rows.data)
+    graph, data = rows.graph, model_values.data(rows.data)
     assert graph is not None
     if len(rows.variables) > len(written):
         raise ModelError("A dropped row holds a variable that the model does not determine.")
@@ -114,6 +114,6 @@ def _with_variables_freed(problem: ModelMCP, pairs: list[Pair], x: Vector) -> tu
         lambda point: graph.chain.jacobian(graph.partials(point, data)),
         np.r_[problem.lower, np.zeros(len(freed))],
         np.r_[problem.upper, np.full(len(freed), np.inf)],
-        np.r_[x, readings.levels(freed)],
+        np.r_[x, model_values.levels(freed)],
     )
     return whole, rows.variables

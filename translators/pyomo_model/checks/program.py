@@ -10,7 +10,7 @@ from nsmodel.core.arrays import Vector
 from nsmodel.core.errors import listing
 from nsmodel.problems.kkt import KKT
 from nsmodel.translators.codegen.degree import affine_rows
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.checks.model import CheckedModel
 from nsmodel.translators.pyomo_model.translation import Translation
 from nsmodel.verdict.optimality.second_order import descent_direction, why_not_optimal
@@ -39,7 +39,7 @@ class ModelWithObjectives(CheckedModel):
     def notes(self, x: Vector, value: Vector, tol: float) -> list[str]:
         notes = super().notes(x, value, tol)
         if unchecked := self.unchecked_optimisers(x):
-            names = listing(unchecked, readings.name)
+            names = listing(unchecked, model_values.name)
             notes.append(
                 f"Note: the optimality check left out {names}, for whom only first-order conditions are confirmed."
             )
@@ -52,7 +52,7 @@ class ModelKKT(ModelWithObjectives, KKT):
     def __init__(self, model: Any, translation: Translation) -> None:
         super().__init__(model, translation)
         self.primal_size = len(translation.system.margin_signs)
-        self._objective_data = readings.data(translation.objective.data)
+        self._objective_data = model_values.data(translation.objective.data)
         self.objective = self._objective if translation.objective.owners else None
         self._last_check: tuple[Vector, str | None] = np.empty(0), None
 

@@ -20,7 +20,7 @@ from nsmodel.translators.codegen.price_candidates import may_be_prices
 from nsmodel.translators.codegen.relaxation import GraphRelaxation
 from nsmodel.translators.codegen.signed_terms import signed_terms
 from nsmodel.translators.codegen.smoothing import error_bound, smoothed
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.problem.linear_rows import with_checked_inequalities
 from nsmodel.translators.pyomo_model.problem.undefined import undefined_operation
 from nsmodel.translators.pyomo_model.reductions.chain import Solution
@@ -42,10 +42,10 @@ class ModelMCP(MCP):
         self._graph = translation.graph
         self.is_affine = not any(self._graph.groups())
         self._first_slack = len(translation.variables)
-        self._data = readings.data(translation.data)
-        self._requirement_data = readings.data(translation.requirements.data)
+        self._data = model_values.data(translation.data)
+        self._requirement_data = model_values.data(translation.requirements.data)
         lower, upper = translation.bounds.read()
-        levels = np.r_[readings.levels(translation.variables), np.zeros(len(translation.slacks))]
+        levels = np.r_[model_values.levels(translation.variables), np.zeros(len(translation.slacks))]
         unset = np.isnan(levels)
         start = np.where(unset, np.nan_to_num(np.clip(0.0, lower, upper), posinf=0, neginf=0), levels)
         super().__init__(self._evaluate, None, lower, upper, start, equations=translation.is_equation)
@@ -68,11 +68,11 @@ class ModelMCP(MCP):
 
     def levels_of(self, variables: list[Any], x: Vector) -> Vector:
         """Return the variables' values at x. A fixed variable has its own value, and an unused multiplier is zero."""
-        return readings.levels_at(variables, self.translation.column_of, x)
+        return model_values.levels_at(variables, self.translation.column_of, x)
 
     def has_present_data(self) -> bool:
         """Return whether the model's parameters and fixed variables are unchanged since this problem was created."""
-        return np.array_equal(readings.data(self.translation.data), self._data)
+        return np.array_equal(model_values.data(self.translation.data), self._data)
 
     def solution_of(self, result: Result) -> Solution:
         """Return the point of a result in terms of the model as it was written."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from nsmodel.core.arrays import Indices, Vector
 from nsmodel.core.errors import ModelError, listing
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.read.sides import is_number
 from nsmodel.translators.pyomo_model.reductions.slacks import Slack
 from nsmodel.translators.pyomo_model.rows import Rows
@@ -41,11 +41,11 @@ class Bounds:
     def read(self) -> tuple[Vector, Vector]:
         """Return the lower and the upper bounds, from the model's current numbers."""
         limits = self._limits.copy()
-        limits[self._mutable] = self.mutable_limits.evaluate(np.empty(0), readings.data(self.mutable_limits.data))
+        limits[self._mutable] = self.mutable_limits.evaluate(np.empty(0), model_values.data(self.mutable_limits.data))
         lowest, highest = limits.reshape(2, -1)
         if undefined := np.flatnonzero(np.isnan(lowest) | np.isnan(highest)).tolist():
             raise ModelError(f"A limit is NaN in {listing(undefined, lambda index: self._pairs[index].owner.name)}.")
-        lower, upper = readings.bounds(self._variables)
+        lower, upper = model_values.bounds(self._variables)
         lower[self._places] = np.maximum(lower[self._places], lowest)
         upper[self._places] = np.minimum(upper[self._places], highest)
         return lower, upper

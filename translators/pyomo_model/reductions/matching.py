@@ -4,7 +4,7 @@ import numpy as np
 
 from nsmodel.core.arrays import Indices
 from nsmodel.linalg.structure import match
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.reductions.chain import Reduction, Solution
 from nsmodel.translators.pyomo_model.reductions.recording import Recording
 from nsmodel.translators.pyomo_model.reductions.slacks import Slack
@@ -44,7 +44,7 @@ class MatchEquations(Reduction):
         return solution._replace(rows=rows)
 
     def still_applies(self) -> bool:
-        return np.array_equal(*readings.bounds(self._pinned))
+        return np.array_equal(*model_values.bounds(self._pinned))
 
 
 def _unknown_of_each_row(recording: Recording) -> Indices:

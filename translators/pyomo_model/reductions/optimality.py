@@ -11,7 +11,7 @@ from nsmodel.core.errors import ModelError, UnsupportedError, listing
 from nsmodel.modelling.pyomo_internals import LooseVariable
 from nsmodel.translators.codegen.errors import located
 from nsmodel.translators.codegen.gradient import Differentiator, Gradient, Seed
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.read.conditions import add_constraints
 from nsmodel.translators.pyomo_model.read.sides import EXPRESSION, difference, is_number, read_side, slack
 from nsmodel.translators.pyomo_model.reductions.chain import Reduction, Solution, SuffixValues
@@ -91,7 +91,7 @@ class DeriveConditions(Reduction):
         count = len(self._reduced_cost_signs)
         free = solution.rows[:count] * self._reduced_cost_signs
         rows = Rows((cost.variable, cost.row) for cost in self._fixed_reduced_costs)
-        fixed = rows.evaluate(_levels(solution, rows.variables), readings.data(rows.data))
+        fixed = rows.evaluate(_levels(solution, rows.variables), model_values.data(rows.data))
         fixed *= [cost.sign for cost in self._fixed_reduced_costs]
         return [
             *zip(solution.variables[:count], free.tolist(), strict=True),
@@ -101,7 +101,7 @@ class DeriveConditions(Reduction):
 
 def _levels(solution: Solution, variables: list[Any]) -> Vector:
     column_of = {id(variable): column for column, variable in enumerate(solution.variables)} if variables else {}
-    return readings.levels_at(variables, column_of, solution.levels)
+    return model_values.levels_at(variables, column_of, solution.levels)
 
 
 class Multiplier(LooseVariable):

@@ -9,7 +9,7 @@ from scipy import sparse
 from nsmodel.core.arrays import Indices
 from nsmodel.core.errors import StructureError, counted, listing
 from nsmodel.linalg.structure import decompose
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.read.sides import slack
 from nsmodel.translators.pyomo_model.reductions.recording import Recording
 from nsmodel.translators.pyomo_model.reductions.slacks import Slack
@@ -42,7 +42,7 @@ def squared(system: System) -> tuple[Recording, list[Any]]:
         recording = Recording(_with_equations_checked(recording.system, constant))
     if recording.excess < 0:
         unpaired = recording.unpaired
-        lower, upper = readings.bounds(unpaired)
+        lower, upper = model_values.bounds(unpaired)
         recording.pin([unpaired[index] for index in np.flatnonzero(lower == upper)])
     if recording.excess:
         raise _not_square_error(recording)
@@ -89,7 +89,7 @@ def _not_square_error(recording: Recording) -> StructureError:
     system, tape = recording.system, recording.tape
     if recording.excess < 0 and system.margin_signs and len(system.equations) == len(_slacks(system)):
         return StructureError(
-            f"Nobody owns {listing(recording.unpaired, readings.name)}. Give each variable to an agent, a"
+            f"Nobody owns {listing(recording.unpaired, model_values.name)}. Give each variable to an agent, a"
             " variational inequality or a pair, or fix it."
         )
     rows, unknowns, paired = len(tape.owners), len(tape.unknowns), np.arange(len(system.pairs))
@@ -102,7 +102,7 @@ def _not_square_error(recording: Recording) -> StructureError:
         return listing(list(dict.fromkeys(tape.owners[index].name for index in indices[indices < rows].tolist())))
 
     def variables(indices: Indices) -> str:
-        return listing([tape.unknowns[index] for index in indices[indices < unknowns].tolist()], readings.name)
+        return listing([tape.unknowns[index] for index in indices[indices < unknowns].tolist()], model_values.name)
 
     fault = "more equations than unknowns" if rows > unknowns else "more unknowns than equations"
     sentences = [f"The model has {fault}: {counted(rows, 'condition')} for {counted(unknowns, 'variable')}."]

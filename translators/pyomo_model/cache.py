@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nsmodel.modelling.pyomo_internals import fixed_flags, sides_of
-from nsmodel.translators.pyomo_model import readings
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.read.components import Components
 from nsmodel.translators.pyomo_model.read.sides import is_variable
 from nsmodel.translators.pyomo_model.translation import Translation
@@ -57,7 +57,7 @@ class _CacheEntry:
         row_sets = (translation, translation.requirements, translation.bounds.mutable_limits, translation.objective)
         self._named = [named for rows in row_sets for named in rows.named]
         self._data = [datum for rows in row_sets for datum in rows.data]
-        self._was_finite = np.isfinite(readings.data(self._data))
+        self._was_finite = np.isfinite(model_values.data(self._data))
         self._fixed = [datum for datum in self._data if datum.is_variable_type()]
         self._fixed += [
             part for pair in system.dropped for part in (pair.variable, pair.lower, pair.upper) if is_variable(part)
@@ -74,6 +74,6 @@ class _CacheEntry:
             and all(fixed_flags(self._fixed))
             and not any(fixed_flags(self._free))
             # An inequality with an infinite limit is translated differently (see `read.sides.slack`).
-            and not (np.isinf(readings.data(self._data)) & self._was_finite).any()
+            and not (np.isinf(model_values.data(self._data)) & self._was_finite).any()
             and self.translation.chain.still_applies()
         )
