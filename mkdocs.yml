@@ -45,7 +45,7 @@ nav:
       - smoothtr: smoothtr.md
       - Variational inequalities: variational-methods.md
       - Nonlinear programs: program-methods.md
-      - Beside the papers: papers.md
+      - Comparison with the papers: papers.md
       - Benchmarks: benchmarks.md
   - Reference:
       - Python API: api.md

@@ -167,7 +167,7 @@ class _Run:
             self.budget.deadline = deadline
             check()
             best_x, restarts = self.best[0].x, self.budget.restarts
-            if supervisor and self.infeasibility.is_hopeless(best_x, iterate.x, self.history, restarts):
+            if supervisor and self.infeasibility.is_proved_infeasible(best_x, iterate.x, self.history, restarts):
                 return Status.STALLED, "there is no solution"
 
     def result(self, status: Status, reason: str) -> Result:

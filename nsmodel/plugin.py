@@ -78,7 +78,7 @@ class Solver(OptSolver):
         if "optfile" in options:
             from nsmodel.translators.text import read_source, solver_options
 
-            options = solver_options.with_files(options.items(), read_source)
+            options = solver_options.expand_option_files(options.items(), read_source)
         if keywords.get("timelimit"):  # In Pyomo, 0 means no limit.
             options["time_limit"] = keywords["timelimit"]
         if keywords.get("tee"):

@@ -10,6 +10,7 @@ from nsmodel.cli import main
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MAX_EXAMPLE_COLUMNS = 80  # The site shows this many without scrolling, in a window 1300 pixels wide.
 
 
 @pytest.mark.parametrize(
@@ -35,3 +36,9 @@ def test_first_command(capsys):
     (command,) = re.findall(r"^pip install \. && nsmodel (.*)", PAGES[0].read_text("utf-8"), re.MULTILINE)
     assert main(command.split()) == 0
     assert re.search(r"price\[topeka\] +1\.086", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_fit_the_width_of_the_site(page):
+    blocks = re.findall(r"^ *```python\n(.*?)^ *```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    assert [line for block in blocks for line in block.splitlines() if len(line) > MAX_EXAMPLE_COLUMNS] == []

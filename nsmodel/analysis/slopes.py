@@ -71,4 +71,4 @@ class Slopes:
         return np.flatnonzero((jump > TINY * terms) & (far_jump < DISTANCE_RATIO / 2 * jump)).tolist()
 
     def _jacobian(self, point: Vector) -> Matrix:
-        return sparse.csc_array(self._graph.chain.jacobian(self._graph.partials(point, self._data)))
+        return sparse.csc_array(self._graph.jacobian(point, self._data))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nsmodel import methods
 from nsmodel.core.errors import OptionError
-from nsmodel.core.options import ALIASES, with_effect
+from nsmodel.core.options import ALIASES, drop_ignored_options
 from nsmodel.translators.text import Source, read_source, solver_options
 
 _EXECUTABLE_OPTIONS = {
@@ -45,7 +45,7 @@ def read_settings(environment: str, arguments: Sequence[str]) -> Settings:
     # The shell has removed the quotes from an argument such as `logfile="my log"`, so put them back.
     quoted = [re.sub(r"""\A(\w+)=([^"'=]*\s[^"'=]*)\Z""", r'\1="\2"', argument) for argument in arguments]
     given = [*solver_options.settings(environment), *solver_options.settings(" ".join(quoted))]
-    for name, value in solver_options.with_files(given, read).items():
+    for name, value in solver_options.expand_option_files(given, read).items():
         if name in ("objno", "wantsol"):
             if not re.fullmatch(r"[0-9]{1,9}", value):
                 raise OptionError(f"Option {name!r} must be a whole number, not {value!r}.")
@@ -56,7 +56,9 @@ def read_settings(environment: str, arguments: Sequence[str]) -> Settings:
             settings.shows_version = True
         else:
             settings.options[name] = value
-    settings.options = with_effect(settings.options, lambda notice: print(f"smoothtr: {notice}", file=sys.stderr))
+    settings.options = drop_ignored_options(
+        settings.options, lambda notice: print(f"smoothtr: {notice}", file=sys.stderr)
+    )
     methods.find(settings.method).options.parse(settings.options)
     return settings
 

@@ -12,12 +12,12 @@ from nsmodel import methods
 from nsmodel.cli import report
 from nsmodel.cli.console import STANDARD_OUTPUT, warn
 from nsmodel.core.errors import OptionError
-from nsmodel.core.options import canonical_names, with_effect
+from nsmodel.core.options import canonical_names, drop_ignored_options
 from nsmodel.core.result import Result, Status
 from nsmodel.plugin import solver_name
 from nsmodel.translators.script import Request
 from nsmodel.translators.text import read_source
-from nsmodel.translators.text.solver_options import with_files
+from nsmodel.translators.text.solver_options import expand_option_files
 
 
 class CommandLineHost:
@@ -37,7 +37,9 @@ class CommandLineHost:
         for word in args.option:
             if "=" not in word:
                 raise OptionError(f"Write an option as NAME=VALUE, not {word!r}.")
-        self._options = with_effect(with_files((word.partition("=")[::2] for word in args.option), read_source), warn)
+        self._options = drop_ignored_options(
+            expand_option_files((word.partition("=")[::2] for word in args.option), read_source), warn
+        )
         methods.find(args.method).options.parse(self._options)
 
     def solve(self, request: Request) -> Result:

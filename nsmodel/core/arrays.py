@@ -54,7 +54,7 @@ def norm(vector: Vector) -> float:
     return length if length < math.inf else math.inf
 
 
-def leading(direction: Vector, fraction: float) -> list[int]:
+def largest_entries(direction: Vector, fraction: float) -> list[int]:
     """Return the indices of the entries whose magnitude exceeds this fraction of the largest, largest first.
 
     Entries of nearly equal magnitude keep their order.

@@ -52,10 +52,10 @@ def optional_module(name: str, extra: str) -> Any:
         ) from error
 
 
-def listing(items: Sequence[Any], name: Callable[[Any], str] = str, most: int = 8) -> str:
-    """Return the names of the first `most` items, separated by commas, and the number of the others."""
-    shown = ", ".join(name(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+def listing(items: Sequence[Any], name: Callable[[Any], str] = str, max_items: int = 8) -> str:
+    """Return the names of the first `max_items` items, separated by commas, and the number of the others."""
+    shown = ", ".join(name(item) for item in items[:max_items])
+    return shown if len(items) <= max_items else f"{shown} and {len(items) - max_items} more"
 
 
 def counted(count: int, noun: str) -> str:

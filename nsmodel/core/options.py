@@ -38,16 +38,16 @@ def number(default: float | None, above: float = 0.0, below: float = math.inf, *
     )
 
 
-def count(default: int | None, least: int = 0) -> Any:
-    """Declare an integer option whose minimum is `least`."""
+def count(default: int | None, minimum: int = 0) -> Any:
+    """Declare an integer option that is at least `minimum`."""
 
     def convert(given: Any) -> int:
         value = float(given)
-        if isinstance(given, bool) or not value.is_integer() or value < least:
+        if isinstance(given, bool) or not value.is_integer() or value < minimum:
             raise ValueError
         return int(value)
 
-    return _option(default, convert, f"a whole number, {least} or more")
+    return _option(default, convert, f"a whole number, {minimum} or more")
 
 
 def choice(default: str, *others: str) -> Any:
@@ -73,7 +73,7 @@ def _canonical(name: str, value: Any) -> str:
     return (path_option and path_option.counterpart) or ALIASES.get(name) or name
 
 
-def with_effect(given: Mapping[str, Any], notify: Callable[[str], object]) -> dict[str, Any]:
+def drop_ignored_options(given: Mapping[str, Any], notify: Callable[[str], object]) -> dict[str, Any]:
     """Return the options under our names, without the PATH options that have no effect here.
 
     If any are dropped, `notify` is called once with a message that lists them.
@@ -109,7 +109,7 @@ class Options:
         """Convert and check the options. PATH options that have no effect here cause a single warning."""
         known = {option.name: option.metadata for option in fields(cls)}
         values = {}
-        for name, value in with_effect(given, _warn_the_caller).items():
+        for name, value in drop_ignored_options(given, _warn_the_caller).items():
             if name not in known:
                 raise OptionError(f"Unknown option {name!r}. {_advice(str(name), [*known, *ALIASES])}")
             try:

@@ -9,7 +9,7 @@ from typing import Any
 
 from nsmodel.core.errors import NsmodelError, optional_module
 
-MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # Excel's limits for a sheet
+MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384  # Excel's limits for a sheet
 _MAX_CHARACTERS = 32_767  # Excel's limit for a cell
 _SHEET_NAME = re.compile(r"(?!')[^\\/*?:\[\]\x00-\x1f]{1,31}(?<!')")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -41,8 +41,8 @@ def set_cell(sheet: Any, row: int, column: int, value: Any) -> None:
 
     Rows and columns count from 0.
     """
-    if row >= MOST_ROWS or column >= MOST_COLUMNS:
-        raise NsmodelError(f"The data do not fit a sheet's {MOST_ROWS:,} rows and {MOST_COLUMNS:,} columns.")
+    if row >= MAX_ROWS or column >= MAX_COLUMNS:
+        raise NsmodelError(f"The data do not fit a sheet's {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns.")
     cell = sheet.cell(row + 1, column + 1)
     if value is None or isinstance(value, bool):
         cell.value = value
@@ -56,7 +56,7 @@ def set_cell(sheet: Any, row: int, column: int, value: Any) -> None:
         cell.data_type, cell.number_format = "s", _TEXT_FORMAT
 
 
-def content_of(workbook: Any) -> bytes:
+def workbook_bytes(workbook: Any) -> bytes:
     """Return the bytes of the workbook's file."""
     file = io.BytesIO()
     workbook.save(file)
@@ -74,4 +74,4 @@ def table_workbook(name: str, titles: Sequence[str], rows: Iterable[Sequence[Any
         longest = max((len(cell.value) for cell in cells if isinstance(cell.value, str)), default=0)
         sheet.column_dimensions[cells[0].column_letter].width = min(max(longest + 2, 12), 60)
     sheet.freeze_panes = "B2"
-    return content_of(workbook)
+    return workbook_bytes(workbook)

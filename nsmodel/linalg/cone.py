@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, norm
 from nsmodel.core.budget import check
 from nsmodel.linalg.entrywise import (
-    LARGEST_DENSE,
+    MAX_DENSE_ORDER,
     compact,
     largest,
     row_lengths,
@@ -35,7 +35,7 @@ FACE_TOLERANCE = 1e-7
 RANK_TOLERANCE = 1e-10  # Rows of length one are taken to be dependent if they have a singular value below this.
 # These limit the number of faces that a search visits. A face of a sparse problem costs about ten factorisations. A
 # quick search tries only the most promising faces.
-MOST_FACES, MAX_SPARSE_FACES, MAX_QUICK_FACES = 5000, 20, 4
+MAX_FACES, MAX_SPARSE_FACES, MAX_QUICK_FACES = 5000, 20, 4
 RUIZ_PASSES = 4  # Each pass takes the square root of the imbalance that is left in a row.
 MAX_UNIT = 1e5  # With a larger scale factor for a variable, rounding errors would be mistaken for curvature.
 INVERSE_ITERATIONS = 20  # This is enough to isolate the lowest curvature. The caller then tests the direction itself.
@@ -95,7 +95,7 @@ class Curvature:
 
     def eigenvectors(self) -> list[Vector]:
         """Return the eigenvectors on the equalities' null space, by rising eigenvalue; none for a large matrix."""
-        if self._units.size > LARGEST_DENSE:
+        if self._units.size > MAX_DENSE_ORDER:
             return []
         return list(_eigenpairs(self._matrix, self._cone.rows[self._cone.equalities])[1].T * self._units)
 
@@ -160,7 +160,7 @@ def _search(matrix: Matrix, cone: Cone, thorough: bool) -> Iterator[Vector]:
     rows = compact(sparse.vstack([sparse.csr_array(cone.rows), signed]))
     pending = [np.r_[cone.equalities, np.zeros(signed.shape[0], dtype=bool)]]
     seen: set[bytes] = set()
-    max_faces = (MAX_SPARSE_FACES if sparse.issparse(matrix) else MOST_FACES) if thorough else MAX_QUICK_FACES
+    max_faces = (MAX_SPARSE_FACES if sparse.issparse(matrix) else MAX_FACES) if thorough else MAX_QUICK_FACES
     while pending:
         check()
         face = pending.pop()

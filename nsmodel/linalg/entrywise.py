@@ -5,7 +5,7 @@ from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Matrix, Vector, entries
 
-LARGEST_DENSE = 150  # Up to this order, sparse matrices cost more in overhead than they save.
+MAX_DENSE_ORDER = 150  # Up to this order, sparse matrices cost more in overhead than they save.
 INFINITE_SLOPE = 1e100  # This replaces an infinite slope. It exceeds any other, but its square is still finite.
 
 
@@ -15,7 +15,7 @@ def dense(matrix: Matrix) -> Matrix:
 
 def compact(matrix: Matrix) -> Matrix:
     """Return the matrix as a NumPy array if it has few columns, and otherwise as a CSR array."""
-    return dense(matrix) if matrix.shape[1] <= LARGEST_DENSE else sparse.csr_array(matrix)
+    return dense(matrix) if matrix.shape[1] <= MAX_DENSE_ORDER else sparse.csr_array(matrix)
 
 
 def largest(matrix: Matrix) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, entries
-from nsmodel.linalg.entrywise import LARGEST_DENSE, compact, coordinates
+from nsmodel.linalg.entrywise import MAX_DENSE_ORDER, compact, coordinates
 from nsmodel.linalg.structure import match
 
 MAX_ROUNDS = 40  # Each round reaches one edge further from the rows that are already paired.
@@ -97,7 +97,7 @@ def _is_taken(partner: Indices) -> Mask:
 
 
 def _pattern(rows: Indices, columns: Indices, size: int) -> Matrix:
-    if size <= LARGEST_DENSE:
+    if size <= MAX_DENSE_ORDER:
         return np.bincount(rows * size + columns, minlength=size * size).reshape(size, size).astype(float)
     return sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(size, size))
 

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from nsmodel.core import budget
 from nsmodel.core.arrays import Mask, Matrix, Vector, entries
 from nsmodel.linalg.compressed import Pattern
-from nsmodel.linalg.entrywise import LARGEST_DENSE, dense
+from nsmodel.linalg.entrywise import MAX_DENSE_ORDER, dense
 from nsmodel.linalg.lu import MAX_ENTRY, PANEL
 
 JITTER = 1e-14  # This relative perturbation keeps a pivot from cancelling exactly, as in `lu`.
@@ -32,7 +32,7 @@ def convex_solver(hessian: Matrix, rows: Matrix | None = None, delta: float = 1.
     rows = np.empty((0, size)) if rows is None else rows
     if not (np.isfinite(entries(hessian)).all() and np.isfinite(entries(rows)).all()):
         return None
-    if size > LARGEST_DENSE and sparse.issparse(hessian):
+    if size > MAX_DENSE_ORDER and sparse.issparse(hessian):
         return SparseSaddle(hessian, sparse.csr_array(rows)).solver(np.zeros(size), np.ones(rows.shape[0], bool), delta)
     budget.factorisation()
     factor, failed = lapack.dpotrf(dense(hessian) + dense(rows.T @ rows) / delta)

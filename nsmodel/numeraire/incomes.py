@@ -35,22 +35,22 @@ class Income(NamedTuple):
     is_held: bool
 
 
-def start_incomes(problem: MCP, incomes: list[int], unset: list[int], unanchored: list[list[int]]) -> list[int]:
+def start_incomes(problem: MCP, incomes: list[int], unset: list[int], without_numeraire: list[list[int]]) -> list[int]:
     """Choose the incomes to hold, and start them and the unset ones at their consumers' receipts.
 
     Args:
         problem: The economy's problem. Its start is changed.
         incomes: The columns of all incomes that are unknowns.
         unset: The columns of the incomes that have no starting value.
-        unanchored: The columns of the incomes in each independent economy without a fixed price or income.
+        without_numeraire: The columns of the incomes in each independent economy without a fixed price or income.
 
     Returns:
         The columns of the incomes to hold.
     """
-    if not (unset or unanchored):
+    if not (unset or without_numeraire):
         return []
     receipts = _receipts_at_start(problem, incomes)
-    largest = [max(columns, key=receipts.__getitem__) for columns in unanchored if columns]
+    largest = [max(columns, key=receipts.__getitem__) for columns in without_numeraire if columns]
     held = [column for column in largest if receipts[column] > 0]
     problem.x0[unset + held] = receipts[unset + held]
     return held

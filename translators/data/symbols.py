@@ -12,7 +12,7 @@ Records = Mapping[Labels, Any]
 
 KINDS = ("set", "parameter", "variable", "equation", "alias")
 MAX_DIMENSIONS = 20
-LABEL_BYTES = 63
+MAX_LABEL_BYTES = 63
 """The longest label that GAMS allows."""
 UNIVERSE = "*"
 """The domain that contains every label."""

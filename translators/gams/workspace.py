@@ -161,7 +161,7 @@ class Workspace:
         stem = posixpath.splitext(posixpath.basename(self._key(name)))[0]
         programs = list(self._skipped_programs.items())[::-1]
         if programs := [each for each in programs if stem in each[0].lower()] or programs:
-            named = listing(programs, lambda each: f"`{each[0]}` ({place(each[1])})", most=3)
+            named = listing(programs, lambda each: f"`{each[0]}` ({place(each[1])})", max_items=3)
             message += f" It may be the output of {named}; external programs are never run, so make the file first."
         return message
 

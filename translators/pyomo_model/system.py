@@ -121,7 +121,7 @@ class System:
     owner_of: dict[int, Any] = field(default_factory=dict)
     """By variable id, the optimiser that chooses the variable, or the constraint whose multiplier it is."""
     optimisers: list[Optimiser] = field(default_factory=list)
-    margin_signs: list[int] = field(default_factory=list)
+    reduced_cost_signs: list[int] = field(default_factory=list)
     """For each free decision variable, the sign that turns its first-order condition into its reduced cost."""
     is_one_problem: bool = False
     """Whether the conditions are those of a single program or variational inequality, and nothing else."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from nsmodel.core.errors import OptionError
-from nsmodel.core.options import Options, canonical_names, with_effect
+from nsmodel.core.options import Options, canonical_names, drop_ignored_options
 
 from .source import Source
 
@@ -37,7 +37,7 @@ def file_settings(source: Source) -> Iterator[Setting]:
             raise OptionError(f"{source.path}, line {number}: {error}") from None
 
 
-def with_files(given: Iterable[Setting], read: Callable[[str], Source]) -> dict[str, Any]:
+def expand_option_files(given: Iterable[Setting], read: Callable[[str], Source]) -> dict[str, Any]:
     """Return the settings under our option names, with each `optfile` expanded in place. A later setting wins."""
     options: dict[str, Any] = {}
     for name, value in given:
@@ -47,12 +47,12 @@ def with_files(given: Iterable[Setting], read: Callable[[str], Source]) -> dict[
     return options
 
 
-def meant_for_path(given: Iterable[Setting], notify: Callable[[str], object]) -> dict[str, Any]:
+def convert_path_options(given: Iterable[Setting], notify: Callable[[str], object]) -> dict[str, Any]:
     """Convert a script's PATH options to ours. `notify` receives a warning about those that have no effect.
 
     Raises:
         OptionError: A name is not one of PATH's, or a value is invalid.
     """
-    options = with_effect(dict(given), notify)
+    options = drop_ignored_options(dict(given), notify)
     Options.parse(options)
     return options

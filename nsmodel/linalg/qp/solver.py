@@ -8,7 +8,7 @@ from nsmodel.linalg.qp.dense import DenseQP
 from nsmodel.linalg.qp.polyhedron import Empty, Minimum, NoMinimum, Polyhedron
 from nsmodel.linalg.qp.sparse import SparseQP
 
-SMALLEST_SPARSE = 400  # With fewer variables than this, dense factors are faster.
+MIN_SPARSE_SIZE = 400  # With fewer variables than this, dense factors are faster.
 MAX_DENSE_RETRY = 1500  # Up to this many variables, the dense solver takes over if the sparse one loses accuracy.
 
 
@@ -19,7 +19,7 @@ class QP:
         self.region, self._hessian = region, hessian
         self._solver: DenseQP | SparseQP | None = None
         if region.offset.size or hessian is not None:
-            is_large = region.lower.size >= SMALLEST_SPARSE and (hessian is None or sparse.issparse(hessian))
+            is_large = region.lower.size >= MIN_SPARSE_SIZE and (hessian is None or sparse.issparse(hessian))
             self._solver = (SparseQP if is_large else DenseQP)(region, hessian)
 
     def minimise(self, linear: Vector, offset: Vector | None = None) -> Minimum:

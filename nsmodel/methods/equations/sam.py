@@ -54,7 +54,7 @@ class SAMOptions(Options):
     sigma: float = number(0.1, below=1)
     rounding: str = choice("quadratic", "hyperbolic")
     smoothing: str = choice("auto", "closed_form", "gaussian", "cauchy")
-    samples: int | None = count(None, least=2)
+    samples: int | None = count(None, minimum=2)
     seed: int = count(0)
 
     def __post_init__(self) -> None:

@@ -2,7 +2,7 @@
 
 A stage works with r F and x / c, whose Jacobian has the entries r_i J_ij c_j. A *rule* chooses the variables' units c,
 and then the factors r that make each row's largest entry one. The *term* of x_j in row i is |J_ij x_j|. The *initial
-units* are those that `standing_units` chooses at the start of a run.
+units* are those that `initial_units` chooses at the start of a run.
 """
 
 from collections.abc import Callable
@@ -45,7 +45,7 @@ Rule: TypeAlias = Callable[[Operator, Vector, Vector, Scale], Scale]
 """A function that takes the Jacobian, x, F and the previous scale, and returns the next scale."""
 
 
-def standing_units(jacobian: Operator, x: Vector, f: Vector) -> Scale:
+def initial_units(jacobian: Operator, x: Vector, f: Vector) -> Scale:
     """Return the initial units. They are the user's, unless those differ widely from one variable to another."""
     relative_sizes = jacobian.scaled(reciprocal(jacobian.row_maxima(), 0.0)).column_maxima()
     if not relative_sizes.any() or np.mean(relative_sizes[relative_sizes > 0] < SMALL_COLUMN) < SUSPECT_FRACTION:

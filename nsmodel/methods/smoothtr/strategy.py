@@ -85,7 +85,7 @@ class _StageRunner:
     ) -> None:
         self._problem, self._start, self._supervisor, self._rejected = problem, start, supervisor, rejected
         linearize = RememberingLinearizer(problem)
-        self._context = Context(problem, options, linearize, scaling.standing_units(linearize(start.x), *start[:2]))
+        self._context = Context(problem, options, linearize, scaling.initial_units(linearize(start.x), *start[:2]))
         self.traits = find_traits(problem, start, linearize)
         self._best, self._best_residual = start, self._residual(start)
         self._blocks: Blocks | None = None

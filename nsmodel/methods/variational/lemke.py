@@ -38,9 +38,9 @@ PIVOTS, PIVOTS_PER_UNKNOWN = 50_000, 20
 @dataclass(frozen=True)
 class LemkeOptions(Options):
     max_iterations: int = count(200)
-    max_pivots: int | None = count(None, least=1)
-    paths: int = count(10, least=1)
-    patience: int = count(20, least=1)
+    max_pivots: int | None = count(None, minimum=1)
+    paths: int = count(10, minimum=1)
+    patience: int = count(20, minimum=1)
 
 
 def iterate(problem: MCP, options: LemkeOptions) -> Steps:

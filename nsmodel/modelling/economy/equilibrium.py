@@ -25,14 +25,14 @@ class Condition(NamedTuple):
         return f"{_CONDITIONS[self.variable.role]}({self.variable.name})"
 
 
-class Survey(NamedTuple):
+class MarketCheck(NamedTuple):
     """The result of checking which accounts trade with each other, for the current data."""
 
     unused: list[Any]
     """The unfixed prices, and the activity levels, that take part in no trade."""
-    unanchored: list[list[Any]]
+    without_numeraire: list[list[Any]]
     """For each separate economy that has no numeraire (a fixed, nonzero price or income), its consumers."""
-    doubts: list[str]
+    warnings: list[str]
     """Warnings about markets that have no supply, no demand, or neither."""
 
 
@@ -88,7 +88,7 @@ class Economy:
                 receipts[tax.consumer].append(tax.revenue)
         return receipts
 
-    def survey(self) -> Survey:
+    def check_markets(self) -> MarketCheck:
         """Check for markets and accounts that leave the equilibrium nonexistent or undetermined.
 
         Raises:
@@ -121,19 +121,19 @@ class Economy:
         if lacking := [each for each in unsupplied if each in needed and each.ub is None and not each.fixed]:
             raise ModelError(f"Nobody supplies {_names(lacking)}, which a consumer needs: no price clears that market.")
         untraded = [each for each in prices if each not in trading and not is_pinned(each)]
-        doubts = {
+        warnings = {
             "Nobody supplies {}.": unsupplied,
             "Nobody wants {}.": [each for each in prices if each in supplied and each not in wanted],
             "Nobody supplies or wants {}; such a price stays as it is.": untraded,
         }
-        return Survey(
+        return MarketCheck(
             untraded + [each.account for each in self.sectors if each.account not in trading],
             [
                 [each.account for each in self.consumers if each.account in economy]
                 for economy in economies
                 if not any(each.role != "sector" and is_pinned(each) and _fixed_value(each) for each in economy)
             ],
-            [sentence.format(_names(found)) for sentence, found in doubts.items() if found],
+            [sentence.format(_names(found)) for sentence, found in warnings.items() if found],
         )
 
 

@@ -7,13 +7,14 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from nsmodel.core.arrays import Indices, Matrix, Vector, leading
+from nsmodel.core.arrays import Indices, Matrix, Vector, largest_entries
 from nsmodel.core.budget import check
 from nsmodel.core.errors import ModelError, listing
 from nsmodel.core.finding import Finding
 from nsmodel.core.result import Result
-from nsmodel.linalg.nullspace import equilibrate, null_direction
+from nsmodel.linalg.nullspace import null_direction
 from nsmodel.linalg.operator import Operator
+from nsmodel.linalg.scaling import equilibrate
 from nsmodel.linalg.structure import decompose
 from nsmodel.numeraire.homogeneity import SAMPLE_POINTS, nominal_variables
 from nsmodel.numeraire.missing import describe_missing_numeraire
@@ -170,7 +171,7 @@ def _singularity(problem: MCP, x: Vector, value: Vector, jacobian: Operator) -> 
     for cutoff in (SMALL, TINY, NEGLIGIBLE):
         cleaned = np.where(np.abs(direction) > cutoff * np.abs(direction).max(), direction, 0.0)
         if (np.abs(matrix.dot(cleaned)) <= TINY * matrix.scaled(None, cleaned).row_maxima()).all():
-            names = listing(leading(cleaned, cutoff), problem.variable_name)
+            names = listing(largest_entries(cleaned, cutoff), problem.variable_name)
             message = f"The Jacobian is singular here: to first order, no binding row resists a move of {names}."
             yield Finding("singular", message, False)
             return

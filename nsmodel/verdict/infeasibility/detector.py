@@ -52,7 +52,7 @@ class InfeasibilityDetector:
         self._attempts, self._due = 0, (FIRST_ITERATION, FIRST_RESTART)
         self._retry_at = np.inf
 
-    def is_hopeless(self, x: Vector, latest: Vector, history: list[Record], restarts: int) -> bool:
+    def is_proved_infeasible(self, x: Vector, latest: Vector, history: list[Record], restarts: int) -> bool:
         """Search if a search is due, and return whether it proved that the rows cannot all hold.
 
         Call this at each iteration, with the best point x and the latest iterate.
@@ -156,5 +156,6 @@ def _list_by_component(names: Sequence[str]) -> str:
     for name in dict.fromkeys(names):
         components[name.partition("[")[0]].append(name)
     return listing(
-        [listing(members, most=MAX_MEMBERS_LISTED) for members in components.values()], most=MAX_COMPONENTS_LISTED
+        [listing(members, max_items=MAX_MEMBERS_LISTED) for members in components.values()],
+        max_items=MAX_COMPONENTS_LISTED,
     )

@@ -18,13 +18,14 @@ from nsmodel.core import budget
 from nsmodel.core.arrays import Mask, Matrix, Vector
 from nsmodel.linalg.entrywise import row_maxima, scaled
 from nsmodel.linalg.scaling import CurtisReidFit, Entries
+from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, NOISE
 
 # Each entry of Gᵀw must be below this fraction of its terms, which is a few hundred rounding errors. The certificate is
 # then exact for coefficients that differ from the given ones by at most this fraction.
-CANCELLATION_TOLERANCE = 1e-13
-MIN_SHORTFALL = 1e-9  # hᵀw must be negative by this fraction of its terms, which leaves room for errors in h.
+CANCELLATION_TOLERANCE = NOISE
+MIN_SHORTFALL = NEGLIGIBLE  # hᵀw must be negative by this fraction of its terms, which leaves room for errors in h.
 # After scaling, a weight below this fraction of the largest is a rounding error of the simplex method.
-NEGLIGIBLE_WEIGHT = 1e-12
+NEGLIGIBLE_WEIGHT = ACCUMULATED_ROUNDING
 # This many iterations carry the size of an offset along a chain of twenty conditions that have none.
 MAX_FIT_ITERATIONS = 40
 REFINEMENTS = 2  # Each refinement of the weights gains the accuracy of one least-squares solve.

@@ -24,6 +24,7 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Matrix, Vector
 from nsmodel.linalg.entrywise import compact, finite, row_maxima, scaled
 from nsmodel.problems.kkt import KKT
+from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING
 
 # These are about 1e-30 and 1e30. No model has units beyond them, and their tenth powers do not overflow or underflow.
 MIN_UNIT, MAX_UNIT = 2.0**-100, 2.0**100
@@ -47,7 +48,6 @@ SHORT_MOVE, LONG_MOVE = 1 / 16, 4.0
 GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 # A variable that is not in the objective gets its unit through a chain of at most this many constraints.
 MAX_CHAIN_LENGTH = 6
-MIN_TOLERANCE = 1e-12  # A smaller residual is rounding error, which larger units would not remove.
 
 
 class Units(NamedTuple):
@@ -94,7 +94,8 @@ def natural_units(problem: KKT, z: Vector, tol: float) -> Units:
         units = point.with_constraints(size, lengths)
         first = first or units
         can_grow = (lengths < np.minimum(point.longest, MAX_UNIT)).any()
-        excess = point.residual_in(units) / max(tol, MIN_TOLERANCE)
+        # Larger units would not remove a residual that is rounding error.
+        excess = point.residual_in(units) / max(tol, ACCUMULATED_ROUNDING)
         if can_grow and excess > 1:
             size *= float(_power_of_two(min(2 * excess, ENLARGEMENT)))
         elif can_grow and not point.is_resolved(units.variables):

@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsmodel.core.arrays import Vector, leading, norm
+from nsmodel.core.arrays import Vector, largest_entries, norm
 from nsmodel.core.errors import listing
 from nsmodel.linalg.cone import Curvature, Undecided, is_convex
-from nsmodel.linalg.entrywise import LARGEST_DENSE, shifted
+from nsmodel.linalg.entrywise import MAX_DENSE_ORDER, shifted
 from nsmodel.problems.kkt import KKT
 from nsmodel.verdict.optimality.kinks import downhill_jumps
 from nsmodel.verdict.optimality.natural_units import Rescaled
@@ -75,7 +75,7 @@ def why_not_optimal(problem: KKT, z: Vector, tol: float, is_smooth: bool = False
         )
     if found is None:
         return None
-    names = listing(leading(found.around.embedded(found.sample.move), NAMED_FRACTION), problem.variable_name)
+    names = listing(largest_entries(found.around.embedded(found.sample.move), NAMED_FRACTION), problem.variable_name)
     path = "across a kink in" if found.crosses_a_kink else "along a feasible move of"
     return f"the point is not a local optimum: the objective improves {path} {names}"
 
@@ -177,7 +177,7 @@ def _directions_past_tangent_constraints(around: Neighbourhood) -> Iterator[Vect
     Curved constraints that are tangent at a solution cross at a small angle near it. The critical cone at the
     approximate point is then much smaller than at the exact one.
     """
-    is_small = around.free.size <= LARGEST_DENSE
+    is_small = around.free.size <= MAX_DENSE_ORDER
     if is_small and not around.problem.is_polyhedral and (wider := around.cone.widened(TANGENT_ANGLE)):
         yield from islice(Curvature(around.hessian, wider).negative_directions(thorough=False), MAX_HEURISTIC_PATHS)
 
@@ -197,7 +197,7 @@ def _flat_directions(around: Neighbourhood, random: np.random.Generator) -> Iter
     size = around.free.size
     for vector in around.curvature.eigenvectors()[:MAX_EIGENVECTORS]:
         yield from (vector, -vector)
-    for distance in (NEAR_PROBE, FAR_PROBE) * (2 if size <= LARGEST_DENSE else 1):
+    for distance in (NEAR_PROBE, FAR_PROBE) * (2 if size <= MAX_DENSE_ORDER else 1):
         # Solving with the Hessian magnifies the components of a random vector that have nearly zero curvature.
         flat = around.curvature.solve(random.normal(size=size))
         for direction in (flat, -flat) if flat.any() else ():

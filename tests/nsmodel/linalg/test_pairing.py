@@ -5,7 +5,7 @@ from scipy import sparse
 from nsmodel.core import budget
 from nsmodel.linalg.compressed import Pattern, SparseOperator
 from nsmodel.linalg.dense import DenseOperator
-from nsmodel.linalg.entrywise import LARGEST_DENSE, dense
+from nsmodel.linalg.entrywise import MAX_DENSE_ORDER, dense
 from nsmodel.linalg.pairing import Pairing, pair_rows
 
 
@@ -27,7 +27,7 @@ def shuffled(matrix, movable, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("periods", [30, LARGEST_DENSE])
+@pytest.mark.parametrize("periods", [30, MAX_DENSE_ORDER])
 @pytest.mark.parametrize("stored", [dense, sparse.csr_array])
 def test_the_order_and_signs_of_optimality_conditions_are_recovered(seed, periods, stored):
     matrix, movable = control_problem(periods)
@@ -46,7 +46,7 @@ def test_the_equations_of_a_grid_find_their_points_with_no_pair_to_start_from(si
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("size", [40, 2 * LARGEST_DENSE])
+@pytest.mark.parametrize("size", [40, 2 * MAX_DENSE_ORDER])
 def test_any_pattern_gets_a_permutation_of_its_movable_rows_that_is_no_less_symmetric(seed, size):
     random = np.random.default_rng(seed)
     matrix, movable = 1.0 * (random.random((size, size)) < 2.4 / size), random.random(size) < 0.6

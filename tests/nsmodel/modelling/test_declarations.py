@@ -97,7 +97,7 @@ def test_market_clearing_pair_sets_the_price_that_agents_take():
 def test_deactivated_agent_leaves_a_fixed_quantity():
     m = duopoly()
     m.firm[2].deactivate()
-    with pytest.raises(nsmodel.StructureError, match=r"Nobody owns q\[2\]"):
+    with pytest.raises(nsmodel.StructureError, match=r"No agent or pair determines q\[2\]"):
         solve(m)
     m.q[2].fix(1)
     assert outputs(m) == (4, 1)

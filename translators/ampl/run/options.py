@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from nsmodel.core.errors import OptionError, ReadError
-from nsmodel.core.options import Options, with_effect
+from nsmodel.core.options import Options, drop_ignored_options
 from nsmodel.translators.ampl.data.workspace import Workspace
 from nsmodel.translators.text import Position, Source
-from nsmodel.translators.text.solver_options import meant_for_path, settings, with_files
+from nsmodel.translators.text.solver_options import convert_path_options, expand_option_files, settings
 
 _PATH_OPTIONS = ("pathampl_options", "path_options")
 _OWN_OPTIONS = "smoothtr_options"
@@ -44,9 +44,9 @@ def _checked(space: Workspace, name: str, at: Position) -> dict[str, Any]:
     def notify(notice: str) -> None:
         space.warn(at, notice)
 
-    given = with_files(settings(space.options[name]), read)
+    given = expand_option_files(settings(space.options[name]), read)
     if name in _PATH_OPTIONS:
-        return meant_for_path(given.items(), notify)
-    options = with_effect(given, notify)
+        return convert_path_options(given.items(), notify)
+    options = drop_ignored_options(given, notify)
     Options.parse({key: value for key, value in options.items() if key in Options.__dataclass_fields__})
     return options

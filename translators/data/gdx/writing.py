@@ -12,8 +12,8 @@ from nsmodel.core.version import __version__
 from nsmodel.translators.collector import collection_paused
 from nsmodel.translators.data.symbols import (
     KINDS,
-    LABEL_BYTES,
     MAX_DIMENSIONS,
+    MAX_LABEL_BYTES,
     UNIVERSE,
     Attributes,
     Symbol,
@@ -56,8 +56,8 @@ class _LabelNumbers(dict[Any, int]):
     def __missing__(self, label: Any) -> int:
         text = str(label).rstrip(" ")
         stored = text.encode(errors="replace")
-        if len(stored) > LABEL_BYTES:
-            raise ValueError(f"the label {text!r} is longer than GAMS's {LABEL_BYTES} bytes")
+        if len(stored) > MAX_LABEL_BYTES:
+            raise ValueError(f"the label {text!r} is longer than GAMS's {MAX_LABEL_BYTES} bytes")
         if _CONTROL.search(text) or ('"' in text and "'" in text):
             raise ValueError(f"the label {text!r} has a control character or both kinds of quote")
         number = self._by_folded.setdefault(stored.lower(), len(self.stored) + 1)

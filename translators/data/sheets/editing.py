@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from nsmodel.core.workbook import content_of, new_workbook, set_cell, sheet_named
+from nsmodel.core.workbook import new_workbook, set_cell, sheet_named, workbook_bytes
 from nsmodel.translators.data.cells import ErrorValue
 from nsmodel.translators.data.symbols import Labels
 
@@ -46,7 +46,7 @@ class Editor:
         if not self._book.worksheets:
             sheet_named(self._book, "Sheet1")
         with library_errors(self._file):
-            return content_of(self._book)
+            return workbook_bytes(self._book)
 
     def _locate(self, reference: str) -> tuple[Any, Area]:
         name, area = split_range(reference, self._book.sheetnames, xlsx_ranges(self._book))

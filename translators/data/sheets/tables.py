@@ -33,7 +33,7 @@ class Layout:
     spreads_merged_cells: bool = False
     missing_text: str = ""
     """Text that stands for NA."""
-    longest_label: int | None = None
+    max_label_bytes: int | None = None
     """The maximum length of a label in bytes. Longer labels are truncated."""
     allows_acronyms: bool = False
     allowed_duplicates: int = 0
@@ -126,7 +126,7 @@ class SheetTable:
         return cell
 
     def _label(self, place: tuple[int, int]) -> str:
-        label, limit = label_of(self._cell(place)), self._layout.longest_label
+        label, limit = label_of(self._cell(place)), self._layout.max_label_bytes
         if limit is None or (short := truncated(label, limit)) == label:
             return label
         if not self._has_truncated:

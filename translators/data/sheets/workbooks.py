@@ -11,7 +11,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from nsmodel.core.errors import NsmodelError, ReadError, listing, optional_module
-from nsmodel.core.workbook import MOST_COLUMNS, MOST_ROWS
+from nsmodel.core.workbook import MAX_COLUMNS, MAX_ROWS
 from nsmodel.translators.data.cells import ErrorValue, UnsavedFormula, trimmed
 
 MAX_UNPACKED_BYTES = 2**31
@@ -95,12 +95,12 @@ def split_range(reference: str, sheets: Sequence[str], named_ranges: Mapping[str
 def area_of(text: str) -> Area | None:
     """Parse `A1`, `A1:C4`, `A1..C4` or `A:C` as an area. Return None for any other text."""
     if found := _WHOLE_COLUMNS.fullmatch(text):
-        text = f"{found[1]}1:{found[2]}{MOST_ROWS}"
+        text = f"{found[1]}1:{found[2]}{MAX_ROWS}"
     if not (found := _CELLS.fullmatch(text.strip())):
         return None
     rows = sorted(int(digits) - 1 for digits in found.groups()[1::2] if digits)
     columns = sorted(column_number(letters) for letters in found.groups()[::2] if letters)
-    if rows[0] < 0 or rows[-1] >= MOST_ROWS or columns[-1] >= MOST_COLUMNS:
+    if rows[0] < 0 or rows[-1] >= MAX_ROWS or columns[-1] >= MAX_COLUMNS:
         return None
     return Area(rows[0], columns[0], *rows[1:], *columns[1:])
 
@@ -200,7 +200,7 @@ def _open_xlsx(content: bytes, file: str) -> Workbook:
 def _xlsx_cells(sheet: Any) -> Iterator[tuple[tuple[int, int], Any]]:
     sheet.reset_dimensions()  # Some programs record a wrong size, to which openpyxl would truncate the sheet.
     for number, row in enumerate(sheet.iter_rows()):
-        if number >= MOST_ROWS:
+        if number >= MAX_ROWS:
             raise ValueError("a sheet has too many rows")
         yield from (((cell.row - 1, cell.column - 1), cell) for cell in row if hasattr(cell, "row"))
 

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from nsmodel.core.errors import ReadError
 from nsmodel.translators.text import limits
 
 from .symbols import Key, Records
@@ -49,12 +48,6 @@ def is_sparse(entry: Reference) -> bool:
 def has_sparse_support(node: Expression) -> bool:
     """Return whether the expression is nonzero only at stored entries, so that other combinations may be skipped."""
     return all(_SupportAnalysis(is_sparse, skips_divisors=True).support(node))
-
-
-def too_many_steps(domain: Domain) -> ReadError:
-    return domain.at.error(
-        f"This statement goes through more index combinations than the limit of {limits.STATEMENT_STEPS:,}."
-    )
 
 
 def picker(places: Sequence[int]) -> Callable[[Sequence[int]], Key]:

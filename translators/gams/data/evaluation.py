@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from nsmodel.core.errors import ReadError
+from nsmodel.translators.algebra.work import too_many_steps
 from nsmodel.translators.text import limits
 
 from .dates import CLOCKS
-from .domains import Combinations, has_sparse_support, is_sparse, picker, too_many_steps
+from .domains import Combinations, has_sparse_support, is_sparse, picker
 from .functions import FUNCTIONS, NA_AWARE, RANDOM, REDUCTIONS
 from .random_numbers import RandomNumbers
 from .symbols import KINDS_WITH_ATTRIBUTES, NO_LABEL, Key, Records, Symbol, Symbols
@@ -28,7 +29,7 @@ from .tree import (
     Shifted,
     Sum,
 )
-from .values import UNDEFINED, UNDF, added, propagated_nan
+from .values import DOMAIN_ERRORS, UNDF, gams_add, propagated_nan
 
 Number = Callable[[], float]
 _SINGLE_PASS: list[Key] = [()]
@@ -40,7 +41,7 @@ _NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 class Evaluator:
     def __init__(self, symbols: Symbols) -> None:
         self._symbols, self._slots = symbols, symbols.slots
-        self.read: set[Records] = set()
+        self.dependencies: set[Records] = set()
         """The records that the compiled expressions depend on."""
         self._cache: dict[tuple[object, Key], Any] = {}
         """The cached values of sums and other reductions that are evaluated repeatedly."""
@@ -52,14 +53,14 @@ class Evaluator:
         self.has_skipped = self.has_skipped_divisors = False
         """Whether this statement has skipped factors because another was zero, and divisors of a zero dividend."""
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
         """Clear the cache and the counters. Call this between statements, because the data may have changed."""
         self._cache.clear()
         self._steps = 0
         self.has_skipped = self.has_skipped_divisors = False
 
     def _records(self, symbol: Symbol, attribute: str = "") -> Records:
-        self.read.add(records := symbol.records(attribute))
+        self.dependencies.add(records := symbol.records(attribute))
         return records
 
     # Indices
@@ -109,7 +110,7 @@ class Evaluator:
         """
         if not domain.sets and domain.condition is None:
             return lambda: iter((None,))
-        self.read.update(each.symbol.records() for each in domain.sets)
+        self.dependencies.update(each.symbol.records() for each in domain.sets)
         slots, places = self._slots, tuple(domain.sizes)
         combinations = Combinations(domain, slots, nonzero, sparse) if domain.sets else None
         holds = None if domain.condition is None else self.compile(domain.condition)
@@ -117,7 +118,7 @@ class Evaluator:
         def rows() -> list[Key]:
             self._steps += len(found := combinations() if combinations else _SINGLE_PASS)
             if self._steps > limits.STATEMENT_STEPS:
-                raise too_many_steps(domain)
+                raise too_many_steps(domain.at)
             if combinations and combinations.has_skipped:
                 self.has_skipped = True
                 self.has_skipped_divisors |= combinations.skips_divisors
@@ -138,17 +139,17 @@ class Evaluator:
 
         return visit_one_slot if len(places) == 1 else visit
 
-    def remembered(self, node: Reduction, compute: Callable[[], Any]) -> Callable[[], Any]:
+    def cached(self, node: Reduction, compute: Callable[[], Any]) -> Callable[[], Any]:
         """Wrap `compute` so that its value is cached for each combination of the outer indices that it reads."""
         if node.depends_on is None:
             return compute
-        _cache, outer = self._cache, self.key(node.depends_on)
+        values, outer = self._cache, self.key(node.depends_on)
 
         def cached() -> Any:
             key = compute, outer()
-            if key not in _cache:
-                _cache[key] = compute()
-            return _cache[key]
+            if key not in values:
+                values[key] = compute()
+            return values[key]
 
         return cached
 
@@ -168,7 +169,7 @@ class Evaluator:
                 value, holds = self.compile(node.value), self.compile(node.condition)
                 return lambda: value() if holds() else 0.0
             case Reduction():
-                return self.remembered(node, self._reduction(node))
+                return self.cached(node, self._reduction(node))
             case LabelProperty():
                 return self._label_property(node)
             case Cardinality(symbol):
@@ -193,7 +194,7 @@ class Evaluator:
             total = 0.0
             for is_negated, term in terms:
                 value = -term() if is_negated else term()
-                total = new if (new := total + value) == new else added(total, value)
+                total = new if (new := total + value) == new else gams_add(total, value)
             return total
 
         return add
@@ -220,7 +221,7 @@ class Evaluator:
                         value = factor()
                     except ReadError:
                         raise
-                    except UNDEFINED as error:
+                    except DOMAIN_ERRORS as error:
                         value, undefined = 1.0, undefined or error
                     total = total * value if value else 0.0
             if not total:
@@ -313,7 +314,7 @@ class Evaluator:
                 total = 0.0
                 for _ in visit():
                     value = body()
-                    total = new if (new := total + value) == new else added(total, value)
+                    total = new if (new := total + value) == new else gams_add(total, value)
                 return total
 
             return add

@@ -36,7 +36,7 @@ class Function(NamedTuple):
     """Whether the function is undefined for some arguments."""
     argument_warning: Callable[..., str | None] | None = None
     """Returns a warning for arguments that GAMS rejects although the function has a value there, and otherwise None."""
-    is_touchy: bool = False
+    is_rounding_sensitive: bool = False
     """Whether rounding error can change the formula's value greatly, so that on data it is checked against `number`."""
 
 
@@ -166,7 +166,7 @@ def _smooth_extreme(sign: float, is_scaled: bool) -> Function:
     def signed(function: Callable[..., Any]) -> Callable[..., Any]:
         return (lambda scale, *values: function(sign * scale, *values)) if is_scaled else partial(function, sign)
 
-    return Function(1 + is_scaled, _MAX_ARGUMENTS, signed(_log_sum_exp), signed(formula), is_touchy=True)
+    return Function(1 + is_scaled, _MAX_ARGUMENTS, signed(_log_sum_exp), signed(formula), is_rounding_sensitive=True)
 
 
 def _where(module: Any, condition: Any, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
@@ -328,12 +328,12 @@ FUNCTIONS: dict[str, Function] = {
         lambda x, y: expr.Expr_if(x >= 0, x**y, -((-x) ** y)),
     ),
     "sign": Function(1, 1, lambda x: float((x > 0) - (x < 0)), lambda x: _indicator(x > 0) - _indicator(x < 0)),
-    "ceil": Function(1, 1, _finite_only(math.ceil), expr.ceil, is_touchy=True),
-    "floor": Function(1, 1, _finite_only(math.floor), expr.floor, is_touchy=True),
-    "trunc": Function(1, 1, _finite_only(math.trunc), _truncated, is_touchy=True),
-    "frac": Function(1, 1, lambda x: math.modf(x)[0], lambda x: x - _truncated(x), is_touchy=True),
-    "round": Function(1, 2, _round, _rounded, is_touchy=True),
-    "mod": Function(2, 2, _checked("mod", _mod), lambda x, y: x - y * _truncated(x / y), is_touchy=True),
+    "ceil": Function(1, 1, _finite_only(math.ceil), expr.ceil, is_rounding_sensitive=True),
+    "floor": Function(1, 1, _finite_only(math.floor), expr.floor, is_rounding_sensitive=True),
+    "trunc": Function(1, 1, _finite_only(math.trunc), _truncated, is_rounding_sensitive=True),
+    "frac": Function(1, 1, lambda x: math.modf(x)[0], lambda x: x - _truncated(x), is_rounding_sensitive=True),
+    "round": Function(1, 2, _round, _rounded, is_rounding_sensitive=True),
+    "mod": Function(2, 2, _checked("mod", _mod), lambda x, y: x - y * _truncated(x / y), is_rounding_sensitive=True),
     "fact": Function(
         1,
         1,
@@ -357,7 +357,7 @@ FUNCTIONS: dict[str, Function] = {
         1, 1, lambda x: -x * math.log(x) if x != 0 else 0.0, lambda x: expr.Expr_if(x == 0, 0.0, -x * expr.log(x))
     ),
     "centropy": _from_formula(2, 3, lambda m, x, y, z=1e-20: x * m.log((x + z) / (y + z))),
-    "sigmoid": Function(1, 1, _sigmoid, lambda x: (1 + expr.tanh(x / 2)) / 2, is_touchy=True),
+    "sigmoid": Function(1, 1, _sigmoid, lambda x: (1 + expr.tanh(x / 2)) / 2, is_rounding_sensitive=True),
     "logit": _from_formula(1, 1, lambda m, x: m.log(x / (1 - x))),
     "edist": _from_formula(1, _MAX_ARGUMENTS, lambda m, *values: m.sqrt(sum(x * x for x in values))),
     "poly": _from_formula(
@@ -365,7 +365,7 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "ncpf": _from_formula(2, 3, lambda m, x, y, z=0.0: m.sqrt(x * x + y * y + 2 * z) - x - y),
     "ncpcm": Function(
-        3, 3, _chen_mangasarian, lambda x, y, z: x - z * expr.log(1 + expr.exp((x - y) / z)), is_touchy=True
+        3, 3, _chen_mangasarian, lambda x, y, z: x - z * expr.log(1 + expr.exp((x - y) / z)), is_rounding_sensitive=True
     ),
     "ncpvupow": _smooth_minimum(lambda m, t: (3 + 6 * t**2 - t**4) / 8),
     "ncpvusin": _smooth_minimum(lambda m, t: 1 - 2 / math.pi * m.cos(math.pi / 2 * t)),

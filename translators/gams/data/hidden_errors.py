@@ -29,7 +29,7 @@ from .tree import (
     operands,
     slots_read,
 )
-from .values import UNDEFINED, fault
+from .values import DOMAIN_ERRORS, describe_error
 
 _MAX_EVALUATIONS = 1_000_000
 """The number of evaluations of one operation after which the check gives up. That many take about a second."""
@@ -84,7 +84,7 @@ class _Check(NamedTuple):
     scope: _Scope
 
 
-class Hazards:
+class HiddenErrors:
     """The operations of one assignment or equation whose errors a zero factor could hide."""
 
     def __init__(self, symbols: Symbols, domain: Domain, expression: Expression) -> None:
@@ -132,10 +132,10 @@ class Hazards:
                 return (
                     f"0/0{where} is taken as 0, though it is an error in GAMS. A $ condition on the divisor avoids it."
                 )
-            return f"{what}{where} is passed over, as another factor is zero. GAMS may not take the product as 0."
+            return f"{what}{where} is ignored, because another factor is zero. GAMS may not take the product as 0."
 
         def run() -> str | None:
-            evaluator.start_afresh()
+            evaluator.reset()
             if not any(True for _ in visit_others()):
                 return None
             visits = visit()
@@ -143,10 +143,10 @@ class Hazards:
                 try:
                     if value() and check.kind is _Kind.MISSING:
                         return warning("An NA")
-                except UNDEFINED as error:
+                except DOMAIN_ERRORS as error:
                     if isinstance(error, ReadError):
                         raise
-                    return warning(fault(error))
+                    return warning(describe_error(error))
             return _UNCHECKED if any(True for _ in visits) else None
 
         return run

@@ -47,11 +47,11 @@ UNDF = _Undefined(math.nan)
 NAMED_VALUES = {"inf": math.inf, "eps": EPS, "na": math.nan, "undf": UNDF, "yes": 1.0, "no": 0.0}
 ACRONYM_UNIT = 1e301
 """An acronym is stored as a multiple of this. GAMS's numbers end at 1e300, so no data value can be one."""
-UNDEFINED = (ArithmeticError, ValueError)
+DOMAIN_ERRORS = (ArithmeticError, ValueError)
 """The exceptions that an operation raises for a domain error."""
 
 
-def added(total: float, term: float) -> float:
+def gams_add(total: float, term: float) -> float:
     """Return the sum by GAMS's rule that INF - INF is 0."""
     return 0.0 if math.isinf(total) and term == -total else total + term
 
@@ -70,7 +70,7 @@ def special_value_text(value: float) -> str:
     return {math.inf: "+INF", -math.inf: "-INF"}.get(value, "")
 
 
-def fault(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
     """Describe a domain error, for the start of a message."""
     if isinstance(error, ZeroDivisionError):
         return "Division by zero"

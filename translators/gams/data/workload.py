@@ -12,7 +12,7 @@ from . import tree
 from .domains import Combinations
 from .evaluation import Evaluator
 from .symbols import Key, Symbols
-from .values import UNDEFINED
+from .values import DOMAIN_ERRORS
 
 
 class Workload:
@@ -46,7 +46,7 @@ class Workload:
             raise too_many_steps(self._domain.at) from None
         except ReadError:
             raise
-        except UNDEFINED:  # The statement reports this error when it runs.
+        except DOMAIN_ERRORS:  # The statement reports this error when it runs.
             return
 
 
@@ -92,7 +92,7 @@ class _StepCounter:
         """Return whether the node has a variable or a nonzero value. A node with a sum is not evaluated: False."""
         if _has_reduction(node):
             return False
-        with suppress(*UNDEFINED):
+        with suppress(*DOMAIN_ERRORS):
             return any(map(tree.is_variable, tree.descendants(node))) or bool(self._evaluator.compile(node)())
         return False
 

@@ -25,7 +25,7 @@ from nsmodel.translators.gams.data.tree import (
     Sum,
     is_variable,
 )
-from nsmodel.translators.gams.data.values import UNDEFINED, added
+from nsmodel.translators.gams.data.values import DOMAIN_ERRORS, gams_add
 
 from .components import Components
 
@@ -83,7 +83,7 @@ class Algebra:
         limits: Mapping[Symbol, Symbol] | None = None,
     ) -> None:
         self._limits = {variable: members.records() for variable, members in (limits or {}).items()}
-        evaluator.read.update(self._limits.values())
+        evaluator.dependencies.update(self._limits.values())
         self._evaluator, self._components, self._is_for_user = evaluator, components, is_for_user
         self._folds_zeros = folds_zeros
         """Whether a variable fixed at zero is replaced by the number 0, which removes the terms that it multiplies."""
@@ -96,7 +96,7 @@ class Algebra:
         """The generated rows stay valid only while each of these terms stays zero, or stays nonzero."""
         self.exact_tests: list[DataTerm] = []
         """The generated rows stay valid only while each of these terms keeps its value."""
-        self.whole_powers: list[tuple[Any, float]] = []
+        self.integer_powers: list[tuple[Any, float]] = []
         """The base and the integer exponent of each `x**n`. GAMS does not allow a negative base there."""
         self._partial_operations = 0  # The number of operations built so far that are undefined for some arguments.
         self._scalars: dict[Symbol, Builder] = {}
@@ -112,7 +112,7 @@ class Algebra:
         if records not in self._keeps_zeros:
             size = math.prod(len(each.records().data) for each in symbol.domain or ())
             is_small = size <= _MAX_DENSE_ENTRIES and (symbol.dimension < 2 or not records.data)
-            self._keeps_zeros[records] = self._is_for_user and is_small and records not in self._evaluator.read
+            self._keeps_zeros[records] = self._is_for_user and is_small and records not in self._evaluator.dependencies
         return self._keeps_zeros[records]
 
     def is_within_limit(self, variable: Symbol, key: Key) -> bool:
@@ -190,7 +190,7 @@ class Algebra:
     def _variable(self, node: Reference) -> Builder:
         key_of = self._evaluator.key(node.indices)
         bounds = [node.symbol.records(side) for side in ("lo", "up")] if self._folds_zeros else []
-        self._evaluator.read.update(bounds)
+        self._evaluator.dependencies.update(bounds)
 
         def build() -> Term:
             key = key_of()
@@ -222,7 +222,7 @@ class Algebra:
                 total += term.value
                 parts.append(term.expression)
             elif isinstance(term, float):
-                constant = added(constant, term)
+                constant = gams_add(constant, term)
             else:
                 varies = True
                 parts.append(term)
@@ -241,7 +241,7 @@ class Algebra:
                 continue
             try:
                 term = build()
-            except UNDEFINED as error:
+            except DOMAIN_ERRORS as error:
                 if is_divisor or isinstance(error, ReadError):
                     raise
                 undefined = undefined or error
@@ -307,7 +307,7 @@ class Algebra:
             self._require_same_value(terms[1])
             terms[1] = float(values[1])
         if name in REAL_POWERS and values[1] is not None and values[1] == round(values[1]) != 0:
-            self.whole_powers.append((expression_of(terms[0]), values[1]))
+            self.integer_powers.append((expression_of(terms[0]), values[1]))
         if name in _POWERS and values[0] == 0:
             self._require_same_value(terms[0])
             terms[0] = 0.0
@@ -330,7 +330,9 @@ class Algebra:
             or all(isinstance(each, float) for each in terms)
         )
         whole = value if is_folded else self._formula(name, parts)
-        if is_folded or (function.is_touchy and not math.isclose(evaluated(whole), value, rel_tol=_ROUNDING_TOLERANCE)):
+        if is_folded or (
+            function.is_rounding_sensitive and not math.isclose(evaluated(whole), value, rel_tol=_ROUNDING_TOLERANCE)
+        ):
             for term in terms:
                 self._require_same_value(term)
             return _checked_for_na(value, "a result")
@@ -392,7 +394,7 @@ class Algebra:
             del self.seen[first_seen:]
             return term, seen, self._partial_operations - partial_operations
 
-        recall = self._evaluator.remembered(node, build_separately)
+        recall = self._evaluator.cached(node, build_separately)
 
         def share() -> Term:
             term, seen, partial_operations = recall()

@@ -13,9 +13,9 @@ from nsmodel.core.errors import ReadError, listing
 from nsmodel.translators.algebra import nodes
 from nsmodel.translators.algebra.expressions import as_row
 from nsmodel.translators.gams.data.evaluation import Evaluator
-from nsmodel.translators.gams.data.hidden_errors import Hazards
+from nsmodel.translators.gams.data.hidden_errors import HiddenErrors
 from nsmodel.translators.gams.data.symbols import NO_LABEL, Key, Kind, Member, Records, Symbol, Symbols
-from nsmodel.translators.gams.data.values import EPS, UNDEFINED, fault
+from nsmodel.translators.gams.data.values import DOMAIN_ERRORS, EPS, describe_error
 from nsmodel.translators.gams.data.workload import Workload
 from nsmodel.translators.gams.syntax.statements import Solve
 from nsmodel.translators.text import Position
@@ -67,7 +67,7 @@ class Instance:
         self._is_reusable = True
         self.warnings: list[tuple[Position, str, str]] = []
         """The position, topic and message of each warning from generating the rows."""
-        self.whole_powers: list[tuple[Position, Any, float]] = []
+        self.integer_powers: list[tuple[Position, Any, float]] = []
         """The position of the equation, the base and the exponent of each `x**n` with an integer exponent."""
         groups = [list(rows) for rows in generators]
         self._use_uncancelled()
@@ -77,12 +77,12 @@ class Instance:
             self.rows += rows
         if solve.objective:
             self._add_objective(solve.objective, solve.is_maximised)
-        sets = [each for each in symbols.of_kind(Kind.SET) if each.records() in evaluator.read]
+        sets = [each for each in symbols.of_kind(Kind.SET) if each.records() in evaluator.dependencies]
         self.components.finish(sets)
         if is_for_user:
             self.components.add_other_scalars()
-        evaluator.start_afresh()
-        self._structural_data = {records: _Snapshot(records) for records in evaluator.read}
+        evaluator.reset()
+        self._structural_data = {records: _Snapshot(records) for records in evaluator.dependencies}
         self._data = {symbol: _Snapshot(symbol.records()) for symbol in self._algebra.parameters}
 
     def _compile(self, member: Member, evaluator: Evaluator) -> Iterator[Row]:
@@ -104,7 +104,7 @@ class Instance:
         def rows() -> Iterator[Row]:
             at, difference = definition.at, definition.difference
             build = compiled or self._algebra.compile(difference)
-            evaluator.start_afresh()
+            evaluator.reset()
             evaluator.warn = lambda topic, message: self.warnings.append((at, topic, message))
             if definition.has_reduction:
                 Workload(self._symbols, definition.domain, difference, None, self._algebra.is_sparse).check()
@@ -113,16 +113,16 @@ class Instance:
                     if NO_LABEL not in (key := key_of()):
                         yield self._row(member, key, definition.relation, build)
                 if evaluator.has_skipped:
-                    hazards = Hazards(self._symbols, definition.domain, difference)
+                    hazards = HiddenErrors(self._symbols, definition.domain, difference)
                     self.warnings += [(at, each, each) for each in hazards.warnings(evaluator.has_skipped_divisors)]
             except ReadError:
                 raise
-            except UNDEFINED as error:
+            except DOMAIN_ERRORS as error:
                 key = tuple(self._symbols.slots[index] for index in definition.indices if isinstance(index, int))
                 name = self._symbols.entry_name(equation.name, key)
-                raise definition.at.error(f"{fault(error)} in the equation {name}.") from None
-            while self._algebra.whole_powers:
-                self.whole_powers.append((at, *self._algebra.whole_powers.pop()))
+                raise definition.at.error(f"{describe_error(error)} in the equation {name}.") from None
+            while self._algebra.integer_powers:
+                self.integer_powers.append((at, *self._algebra.integer_powers.pop()))
 
         return rows()
 
@@ -178,7 +178,7 @@ class Instance:
         """Return the variable of `e:(x|y)` that this row is paired with. The others are fixed or not in the model."""
         assert row.member.variable is not None
         symbols, key = (row.member.variable, *row.member.other_variables), row.key
-        evaluator.read.update(each.records(side) for each in symbols for side in ("lo", "up"))
+        evaluator.dependencies.update(each.records(side) for each in symbols for side in ("lo", "up"))
         free = [each for each in symbols if each.records("lo").get(key) != each.records("up").get(key)]
         present = [each for each in free if id(self.components.variables.get(each, {}).get(key)) in self.used]
         if len(present) > 1:
@@ -257,7 +257,7 @@ class Instance:
                 )
                 and all(row.constant is None or pyo.value(row.function) == row.constant for row in self.rows)
             )
-        except (*UNDEFINED, TypeError):
+        except (*DOMAIN_ERRORS, TypeError):
             return False
 
 

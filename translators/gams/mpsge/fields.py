@@ -8,7 +8,7 @@ from nsmodel.core.errors import NsmodelError
 from nsmodel.translators.gams.data.evaluation import Evaluator
 from nsmodel.translators.gams.data.symbols import NO_LABEL, Key, Symbol, Symbols
 from nsmodel.translators.gams.data.tree import Conditional, Domain, Expression, Index
-from nsmodel.translators.gams.data.values import UNDEFINED, fault
+from nsmodel.translators.gams.data.values import DOMAIN_ERRORS, describe_error
 from nsmodel.translators.gams.model.algebra import Algebra, expression_of, value_of
 from nsmodel.translators.gams.model.components import Components
 from nsmodel.translators.text import Position
@@ -58,7 +58,7 @@ class Fields:
                 for _ in visit():
                     if NO_LABEL not in (key := key_of()):  # Skip a lag or lead beyond the end of its set.
                         yield key
-            except UNDEFINED as error:
+            except DOMAIN_ERRORS as error:
                 raise _read_error(error, at, f"the condition of {name}") from None
 
         return keys
@@ -96,7 +96,7 @@ class Fields:
                     if holds is not None and not holds():
                         continue
                     term = build()
-                except UNDEFINED as error:
+                except DOMAIN_ERRORS as error:
                     raise _read_error(error, at, f"the field {label}:") from None
                 number = value_of(term)
                 if number is None or not math.isfinite(number):
@@ -113,4 +113,4 @@ class Fields:
 
 
 def _read_error(error: Exception, at: Position, place: str) -> Exception:
-    return error if isinstance(error, NsmodelError) else at.error(f"{fault(error)} in {place}.")
+    return error if isinstance(error, NsmodelError) else at.error(f"{describe_error(error)} in {place}.")

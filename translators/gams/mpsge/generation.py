@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from pyomo.core import Expression, Var
-from pyomo.core.expr import SumExpression
 from pyomo.mpec import Complementarity, complements
 
 from nsmodel.core.errors import ModelError, NsmodelError, listing
 from nsmodel.modelling.economy.components import Commodity, Consumer, ConsumerData, Sector, SectorData
+from nsmodel.translators.algebra.expressions import as_row
 from nsmodel.translators.gams.data.symbols import Key, Kind, Symbol, Symbols
-from nsmodel.translators.gams.data.values import UNDEFINED, fault
+from nsmodel.translators.gams.data.values import DOMAIN_ERRORS, describe_error
 from nsmodel.translators.gams.model.algebra import expression_of
 from nsmodel.translators.gams.notices import Notices
 from nsmodel.translators.text import Position
@@ -57,7 +57,7 @@ class Instance:
         for report in definition.reports:
             self._build_report(report)
         self._add_pairs()
-        read = self._fields.evaluator.read
+        read = self._fields.evaluator.dependencies
         self.components.finish(each for each in symbols.of_kind(Kind.SET) if each.records() in read)
         if is_for_user:
             self._add_reports()
@@ -82,7 +82,7 @@ class Instance:
         described: dict[tuple[Symbol, Key], Position] = {}
         for block in blocks:
             owner, fields = block.owner, self._fields
-            fields.evaluator.start_afresh()
+            fields.evaluator.reset()
             for key, keywords in BlockBuilder(block, self._roles[owner.symbol][0] == "sectors", fields).declarations():
                 if keywords is None:
                     continue
@@ -106,7 +106,7 @@ class Instance:
     def _build_constraint(self, constraint: tree.Constraint) -> None:
         entry, fields = constraint.auxiliary, self._fields
         build, symbol = fields.algebra.compile(constraint.difference), entry.symbol
-        fields.evaluator.start_afresh()
+        fields.evaluator.reset()
         for key in fields.keys(entry)():
             if not fields.has(entry, key):
                 continue
@@ -114,10 +114,12 @@ class Instance:
                 raise entry.at.error(f"{fields.name(entry, key)} has a constraint already, in line {earlier.at.line}.")
             try:
                 function = expression_of(build())
-            except UNDEFINED as error:
+            except DOMAIN_ERRORS as error:
                 if isinstance(error, NsmodelError):
                     raise
-                raise entry.at.error(f"{fault(error)} in the constraint of {fields.name(entry, key)}.") from None
+                raise entry.at.error(
+                    f"{describe_error(error)} in the constraint of {fields.name(entry, key)}."
+                ) from None
             # If the variable has only a lower bound, its function must be nonnegative, so a <= b becomes b - a.
             is_negated = constraint.relation == "l" and _has_only_lower_bound(symbol, key)
             self.constraints[symbol, key] = SideConstraint(-function if is_negated else function, entry.at)
@@ -132,8 +134,7 @@ class Instance:
                 name = Symbol(f"{symbol.name}_constraint", Kind.EQUATION, symbol.domain)
                 pairs = components.declare(name, Complementarity, keys)
                 for key in keys:
-                    # Adding zero keeps a function that is a single variable from being read as the pair's variable.
-                    function = SumExpression([self.constraints[symbol, key].function, 0.0])
+                    function = as_row(self.constraints[symbol, key].function)
                     pairs[components.index(key)] = complements(function, members[key])
 
     def _check_auxiliaries(self) -> None:

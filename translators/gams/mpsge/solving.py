@@ -1,7 +1,6 @@
 """The solve statement for an MPSGE model."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ from nsmodel.modelling.economy.equilibrium import Economy
 from nsmodel.modelling.economy.terms import Term, Valuation
 from nsmodel.translators.gams.data.symbols import Key, Symbol
 from nsmodel.translators.gams.notices import Notices
-from nsmodel.translators.gams.run.solving import Solver, Tally, infeasibility, marginal, store_attributes
+from nsmodel.translators.gams.run.solving import RowStatistics, Solver, infeasibility, marginal, store_attributes
 from nsmodel.translators.gams.syntax.statements import Solve
 
 from .generation import Instance
@@ -25,15 +24,15 @@ def solve_instance(
     solver.load_variables(instance.components, used, solve)
     economy = Economy.of(instance.model)
     try:
-        doubts = economy.survey().doubts
+        market_warnings = economy.check_markets().warnings
     except ModelError as error:
         raise solve.at.error(str(error)) from None
-    for doubt in doubts:
-        notices.warn(solve.at, doubt, topic=(solve.model, doubt))
+    for message in market_warnings:
+        notices.warn(solve.at, message, topic=(solve.model, message))
     _start_incomes(economy)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)  # They were reported above, with their line in the file.
-        outcome = solver.hand_over(instance.components, used, solve, lambda: _store_reports(instance))
+        outcome = solver.solve_on_host(instance.components, used, solve, lambda: _store_reports(instance))
     is_check = outcome.status == "iteration_limit" and not outcome.iterations
     if is_check and economy.traders and (gaps := imbalances(instance.model)):
         write(f"---- {solve.at.line} The accounts of {solve.model.name} that do not balance\n\n{gaps}\n\n")
@@ -43,7 +42,7 @@ def solve_instance(
     for symbol, key, variable, slack in _condition_values(instance, economy) if is_read or not outcome.success else ():
         symbol.records("m").update([(key, marginal(slack, variable, outcome.success))])
         errors.append(infeasibility(variable, slack))
-    store_attributes(solve, outcome, Tally(len(used), len(used), [] if outcome.success else errors))
+    store_attributes(solve, outcome, RowStatistics(len(used), len(used), [] if outcome.success else errors))
 
 
 def _start_incomes(economy: Economy) -> None:

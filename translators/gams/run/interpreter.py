@@ -10,7 +10,7 @@ from nsmodel.core.errors import NsmodelError, ReadError
 from nsmodel.translators.gams.data import tree
 from nsmodel.translators.gams.data.domains import is_sparse, picker
 from nsmodel.translators.gams.data.evaluation import Evaluator
-from nsmodel.translators.gams.data.hidden_errors import Hazards
+from nsmodel.translators.gams.data.hidden_errors import HiddenErrors
 from nsmodel.translators.gams.data.random_numbers import DEFAULT_SEED
 from nsmodel.translators.gams.data.symbols import (
     KINDS_WITH_ATTRIBUTES,
@@ -22,7 +22,7 @@ from nsmodel.translators.gams.data.symbols import (
     Symbols,
     assigned_attributes,
 )
-from nsmodel.translators.gams.data.values import UNDEFINED, UNDF, fault
+from nsmodel.translators.gams.data.values import DOMAIN_ERRORS, UNDF, describe_error
 from nsmodel.translators.gams.data.workload import Workload
 from nsmodel.translators.gams.notices import Notices, place
 from nsmodel.translators.gams.syntax import statements as nodes
@@ -75,16 +75,16 @@ class Interpreter:
         self._notices.warn(self._at, message, topic=(self._at, topic))
 
     def _compile(self, statement: Statement) -> Action:
-        action, clear_cache = self._action(statement), self.evaluator.start_afresh
+        action, clear_cache = self._action(statement), self.evaluator.reset
 
         def run() -> None:
             outer, self._at = self._at, statement.at
             try:
                 action()
-            except UNDEFINED as error:
+            except DOMAIN_ERRORS as error:
                 if isinstance(error, NsmodelError) or isinstance(statement, nodes.Solve | nodes.Display):
                     raise
-                self._fail(statement.at.error(f"{fault(error)}."))
+                self._fail(statement.at.error(f"{describe_error(error)}."))
             finally:
                 self._at = outer
             clear_cache()
@@ -177,13 +177,13 @@ class Interpreter:
         visit, key_of = evaluator.visits(domain, nonzero), evaluator.key(target.indices)
         value_of = evaluator.compile(statement.value)
         workload = Workload(self._symbols, domain, statement.value, nonzero, is_sparse)
-        hidden_errors = cache(lambda: Hazards(self._symbols, domain, statement.value))
+        hidden_errors = cache(lambda: HiddenErrors(self._symbols, domain, statement.value))
 
         def fail(error: Exception, key: Key) -> None:
             if isinstance(error, NsmodelError):
                 raise error
             name = self._symbols.entry_name(".".join(filter(None, (symbol.name, target.attribute))), key)
-            self._fail(statement.at.error(f"{fault(error)} in {name}."))
+            self._fail(statement.at.error(f"{describe_error(error)} in {name}."))
 
         def assign() -> None:
             workload.check()
@@ -193,7 +193,7 @@ class Interpreter:
                     if NO_LABEL not in (key := key_of()):
                         try:
                             entries.append((key, value_of()))
-                        except UNDEFINED as error:
+                        except DOMAIN_ERRORS as error:
                             if self._first_error is None or isinstance(error, NsmodelError):
                                 fail(error, key)
                             else:  # Only the first error is reported, so skip building a message.
@@ -204,7 +204,7 @@ class Interpreter:
                         evaluator.has_skipped_divisors and self._first_error is None
                     ):
                         self._notices.warn(statement.at, message)
-            except UNDEFINED as error:
+            except DOMAIN_ERRORS as error:
                 fail(error, tuple(self._symbols.slots[each] for each in target.indices if isinstance(each, int)))
             if statement.skips_zeros:
                 entries = [entry for entry in entries if entry[1]]
@@ -288,7 +288,7 @@ class Interpreter:
                 if count == limits.LOOP_PASSES:
                     raise _loop_limit_error(statement.at)
                 statement.counter.records().update([((), start + statement.direction * count * step)])
-                self.evaluator.start_afresh()
+                self.evaluator.reset()
                 yield None
 
         return passes

@@ -7,7 +7,7 @@ from typing import Any
 from nsmodel.core.errors import OptionError
 from nsmodel.translators.gams.workspace import Workspace
 from nsmodel.translators.text import Position, Source, decode
-from nsmodel.translators.text.solver_options import file_settings, meant_for_path
+from nsmodel.translators.text.solver_options import convert_path_options, file_settings
 
 
 def file_name(number: int) -> str:
@@ -30,9 +30,9 @@ def path_options(number: int, workspace: Workspace, at: Position, warn: Callable
     for line_number, line in enumerate(decode(file.content()).text.split("\n")):
         try:
             found = list(file_settings(Source(Path(name), line)))
-            meant_for_path(found, lambda notice: None)
+            convert_path_options(found, lambda notice: None)
             settings += found
         except OptionError as error:
             reason = str(error).removeprefix(f"{name}, line 1: ")
             warn(f"Line {line_number + 1} of {name} is ignored. {reason}")
-    return meant_for_path(settings, warn)
+    return convert_path_options(settings, warn)

@@ -34,7 +34,7 @@ _MIN_IGNORED_ITERLIM = 10
 """An `iterlim` of this or more was chosen for a solver that counts iterations differently, and is ignored."""
 
 
-class Tally(NamedTuple):
+class RowStatistics(NamedTuple):
     """The row and variable statistics that a model's attributes report."""
 
     rows: int
@@ -72,9 +72,9 @@ class Solver:
         matching.check()
         for at, topic, message in instance.warnings:
             self._notices.warn(at, message, topic=(at, topic))
-        outcome = self.hand_over(instance.components, instance.used, solve)
+        outcome = self.solve_on_host(instance.components, instance.used, solve)
         _store_marginals(instance, outcome.success)
-        for at, base, exponent in instance.whole_powers if outcome.success else ():
+        for at, base, exponent in instance.integer_powers if outcome.success else ():
             if (level := evaluated(base)) < -TOLERANCE:
                 self._notices.warn(at, f"At the solution: {negative_base(level, exponent)}", topic=(at, "power"))
         if (mode := self.setting(solve.model, "solveopt")) in (_REPLACE, _CLEAR):
@@ -84,9 +84,9 @@ class Solver:
             message = f"{counted(len(redefined), 'redefined row')}, violated as written at a variable's bound"
             self._notices.warn(solve.at, f"{message}: {listing(redefined)}.")
         errors = [] if outcome.success else list(map(_row_infeasibility, instance.rows))
-        store_attributes(solve, outcome, Tally(len(instance.rows), len(instance.used), errors, len(redefined)))
+        store_attributes(solve, outcome, RowStatistics(len(instance.rows), len(instance.used), errors, len(redefined)))
 
-    def hand_over(
+    def solve_on_host(
         self, components: Components, used: set[int], solve: Solve, derive: Callable[[], None] = lambda: None
     ) -> Outcome:
         """Have the host solve the model, and store the levels.
@@ -259,11 +259,11 @@ def _row_attributes(row: Row) -> dict[str, float]:
     }
 
 
-def store_attributes(solve: Solve, outcome: Outcome, tally: Tally) -> None:
+def store_attributes(solve: Solve, outcome: Outcome, statistics: RowStatistics) -> None:
     """Set `modelStat`, `objVal` and the model's other results."""
     interrupt = _INTERRUPT_STATUS.get(outcome.status)
     objective = solve.objective.records("l").get(()) if solve.objective else outcome.residual
-    errors = [each for each in tally.errors if not each <= TOLERANCE]
+    errors = [each for each in statistics.errors if not each <= TOLERANCE]
     failure = _INTERMEDIATE_INFEASIBLE if interrupt else _LOCALLY_INFEASIBLE
     if solve.objective and not errors:
         failure = _FEASIBLE
@@ -275,9 +275,9 @@ def store_attributes(solve: Solve, outcome: Outcome, tally: Tally) -> None:
         **dict.fromkeys(("objval", "objest"), objective),
         "iterusd": outcome.iterations,
         **dict.fromkeys(("resusd", "etsolve", "etsolver", "etalg"), outcome.seconds),
-        "numequ": tally.rows,
-        "numvar": tally.variables,
-        "numredef": tally.redefined,
+        "numequ": statistics.rows,
+        "numvar": statistics.variables,
+        "numredef": statistics.redefined,
         "numinfes": len(errors),
         "suminfes": sum(errors),
         "maxinfes": max(errors, default=0.0),

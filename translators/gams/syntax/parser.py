@@ -10,7 +10,7 @@ from nsmodel.translators.gams.data import tree
 from nsmodel.translators.gams.data.evaluation import Evaluator
 from nsmodel.translators.gams.data.symbols import Kind, Symbol, Symbols
 from nsmodel.translators.gams.data.tree import Expression
-from nsmodel.translators.gams.data.values import UNDEFINED, fault
+from nsmodel.translators.gams.data.values import DOMAIN_ERRORS, describe_error
 from nsmodel.translators.gams.notices import Notices, guessed_encoding_message
 from nsmodel.translators.text import Position
 
@@ -75,8 +75,8 @@ class Parser(CommandParser):
             return evaluator.compile(node)()
         except ReadError:
             raise
-        except UNDEFINED as error:
-            raise at.error(f"{fault(error)}.") from None
+        except DOMAIN_ERRORS as error:
+            raise at.error(f"{describe_error(error)}.") from None
 
     def _block(self) -> list[Statement]:
         lexer = self.lexer

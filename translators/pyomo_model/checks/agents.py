@@ -66,7 +66,7 @@ class AgentProblem(KKT):
         self.objective = lambda x: float(graph.evaluate(np.r_[x, start[self.primal_size :]], data)[-1])
 
         def jacobian(point: Vector) -> Matrix:
-            return graph.chain.jacobian(graph.partials(point, data))[:-1]
+            return graph.jacobian(point, data)[:-1]
 
         bounds = whole.pair_lower[self.columns], whole.pair_upper[self.columns]
         super().__init__(lambda point: graph.evaluate(point, data)[:-1], jacobian, *bounds, start)

@@ -40,7 +40,7 @@ def check_dropped_rows(problem: ModelMCP, x: Vector, value: Vector, tol: float) 
 
     try:
         pairs = _possible_numeraires(problem.translation.system.dropped)
-        if not pairs or not problem.has_present_data():
+        if not pairs or not problem.has_current_data():
             return None
         return walras_finding(_DroppedPairs(problem, pairs), x, refined(), relative_tolerance(tol))
     except ModelError:  # Nothing else evaluates a dropped row, so it may lack data.
@@ -111,7 +111,7 @@ def _with_variables_freed(problem: ModelMCP, pairs: list[Pair], x: Vector) -> tu
         raise ModelError("A dropped row holds a variable that the model does not determine.")
     whole = MCP(
         lambda point: graph.evaluate(point, data),
-        lambda point: graph.chain.jacobian(graph.partials(point, data)),
+        lambda point: graph.jacobian(point, data),
         np.r_[problem.lower, np.zeros(len(freed))],
         np.r_[problem.upper, np.full(len(freed), np.inf)],
         np.r_[x, model_values.levels(freed)],

@@ -119,7 +119,7 @@ class _PriceTakersView(MCP):
         super().__init__(lambda x: graph.evaluate(x, data), None, *bounds, snapshot.z[columns])
 
     def bordered_jacobian(self, x: Vector) -> Matrix:
-        return self._graph.chain.bordered(self._graph.partials(x, self._data))
+        return self._graph.bordered_jacobian(x, self._data)
 
 
 def _classify_agents(view: MCP, x: Vector, owner: Indices, has_kinks: bool) -> Indices:

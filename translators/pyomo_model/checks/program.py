@@ -51,7 +51,7 @@ class ModelKKT(ModelWithObjectives, KKT):
 
     def __init__(self, model: Any, translation: Translation) -> None:
         super().__init__(model, translation)
-        self.primal_size = len(translation.system.margin_signs)
+        self.primal_size = len(translation.system.reduced_cost_signs)
         self._objective_data = model_values.data(translation.objective.data)
         self.objective = self._objective if translation.objective.owners else None
         self._last_check: tuple[Vector, str | None] = np.empty(0), None

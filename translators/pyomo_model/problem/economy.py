@@ -15,15 +15,17 @@ def declare_economy(problem: ModelMCP, economy: Economy) -> None:
 
     They are fixed by giving them equal bounds in the problem. The model is not changed.
     """
-    survey, column_of = economy.survey(), problem.translation.column_of
-    for doubt in survey.doubts:
-        warnings.warn(doubt, MarketWarning, stacklevel=2)
+    markets, column_of = economy.check_markets(), problem.translation.column_of
+    for message in markets.warnings:
+        warnings.warn(message, MarketWarning, stacklevel=2)
     columns = {each.account: column_of[id(each.account)] for each in economy.consumers if not each.account.fixed}
     unset = [column for consumer, column in columns.items() if consumer.value is None]
-    unanchored = [[columns[each] for each in consumers if each in columns] for consumers in survey.unanchored]
-    held_incomes = start_incomes(problem, list(columns.values()), unset, unanchored)
+    without_numeraire = [
+        [columns[each] for each in consumers if each in columns] for consumers in markets.without_numeraire
+    ]
+    held_incomes = start_incomes(problem, list(columns.values()), unset, without_numeraire)
 
-    held = held_incomes + [column_of[id(variable)] for variable in survey.unused if not variable.fixed]
+    held = held_incomes + [column_of[id(variable)] for variable in markets.unused if not variable.fixed]
     problem.x0[held] = np.clip(problem.x0[held], problem.lower[held], problem.upper[held])
     for bounds in (problem.lower, problem.upper, problem.pair_lower, problem.pair_upper):
         bounds[held] = problem.x0[held]

@@ -70,7 +70,7 @@ class ModelMCP(MCP):
         """Return the variables' values at x. A fixed variable has its own value, and an unused multiplier is zero."""
         return model_values.levels_at(variables, self.translation.column_of, x)
 
-    def has_present_data(self) -> bool:
+    def has_current_data(self) -> bool:
         """Return whether the model's parameters and fixed variables are unchanged since this problem was created."""
         return np.array_equal(model_values.data(self.translation.data), self._data)
 
@@ -129,7 +129,7 @@ class ModelMCP(MCP):
         def explain(row: int) -> str:
             return f"{self.row_name(row)}{undefined_operation(self.translation.written_rows[row], levels)}"
 
-        return listing(np.flatnonzero(~np.isfinite(self.function(x))).tolist(), explain, most=MAX_EXPLAINED_ROWS)
+        return listing(np.flatnonzero(~np.isfinite(self.function(x))).tolist(), explain, max_items=MAX_EXPLAINED_ROWS)
 
     def residuals(self, x: Vector, value: Vector) -> Vector:
         if not self.translation.slacks:

@@ -53,7 +53,7 @@ class DeriveConditions(Reduction):
         derivation = _Derivation(system.declarations)
         derived = derivation.system
         self._duals, self._fixed_reduced_costs = derivation.duals, derivation.fixed_reduced_costs
-        self._reduced_cost_signs, self.named = derived.margin_signs, derivation.named
+        self._reduced_cost_signs, self.named = derived.reduced_cost_signs, derivation.named
         reduced = replace(
             system,
             declarations=None,
@@ -63,7 +63,7 @@ class DeriveConditions(Reduction):
             dropped=derived.dropped + system.dropped,
             owner_of=derived.owner_of,
             optimisers=derived.optimisers,
-            margin_signs=derived.margin_signs,
+            reduced_cost_signs=derived.reduced_cost_signs,
         )
         unclaimed = [each for each in system.declarations.constraints if id(each) not in derivation.claimed]
         add_constraints(reduced, unclaimed)
@@ -263,7 +263,7 @@ class _Derivation:
             self.fixed_reduced_costs.append(_FixedReducedCost(variable, row, sense))
         else:
             self.system.pairs.append(Pair(label, row, PLAIN, variable))
-            self.system.margin_signs.append(sense)
+            self.system.reduced_cost_signs.append(sense)
 
     def _claim(self, owner: Any, variable: Any) -> None:
         if id(variable) in self.system.owner_of:

@@ -87,10 +87,10 @@ def _without_optional(system: System, count: int) -> System:
 def _not_square_error(recording: Recording) -> StructureError:
     """Return the error for a system that is not square. It names the over- and under-determined parts."""
     system, tape = recording.system, recording.tape
-    if recording.excess < 0 and system.margin_signs and len(system.equations) == len(_slacks(system)):
+    if recording.excess < 0 and system.reduced_cost_signs and len(system.equations) == len(_slacks(system)):
         return StructureError(
-            f"Nobody owns {listing(recording.unpaired, model_values.name)}. Give each variable to an agent, a"
-            " variational inequality or a pair, or fix it."
+            f"No agent or pair determines {listing(recording.unpaired, model_values.name)}. Give each variable to"
+            " an agent, a variational inequality or a pair, or fix it."
         )
     rows, unknowns, paired = len(tape.owners), len(tape.unknowns), np.arange(len(system.pairs))
     pattern = recording.pattern()

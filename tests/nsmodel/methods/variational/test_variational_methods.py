@@ -79,7 +79,7 @@ def test_random_polyhedra_and_boxes(name, options, seed):
 @pytest.mark.parametrize(("name", "options"), NEWTON)
 @pytest.mark.parametrize("smallest_sparse", [0, 400])
 def test_a_sparse_polyhedron(name, options, smallest_sparse, monkeypatch):
-    monkeypatch.setattr("nsmodel.linalg.qp.solver.SMALLEST_SPARSE", smallest_sparse)
+    monkeypatch.setattr("nsmodel.linalg.qp.solver.MIN_SPARSE_SIZE", smallest_sparse)
     problem, solution = planted_vi(1, 160, 0.1, sparse.csr_array)
     result = nsmodel.solve(problem, name, **options)
     assert result.success, result.message

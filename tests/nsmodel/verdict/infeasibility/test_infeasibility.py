@@ -202,15 +202,19 @@ def test_a_large_model_is_searched_as_soon_as_a_stage_has_diverged():
         InfeasibilityDetector(problem, 1e-6),
         [Record(0, 1.0, 0.0, "start"), Record(1, 1e9, 1.0, "interior")],
     )
-    assert not search.is_hopeless(problem.x0, problem.x0, history, restarts=0)
-    assert search.is_hopeless(problem.x0, problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1)
+    assert not search.is_proved_infeasible(problem.x0, problem.x0, history, restarts=0)
+    assert search.is_proved_infeasible(
+        problem.x0, problem.x0, [*history, Record(2, 1.0, 1.0, "trust region")], restarts=1
+    )
 
 
 def test_a_large_model_is_searched_at_once_when_its_iterates_diverge():
     problem = nsmodel.translate(rationing(1e5, plants=600))
     history = [Record(0, 1e5, 0.0, "start"), Record(1, 1.0, 1.0, "interior")]
-    assert not InfeasibilityDetector(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e9, history, restarts=0)
-    assert InfeasibilityDetector(problem, 1e-6).is_hopeless(problem.x0, problem.x0 + 1e20, history, restarts=0)
+    assert not InfeasibilityDetector(problem, 1e-6).is_proved_infeasible(
+        problem.x0, problem.x0 + 1e9, history, restarts=0
+    )
+    assert InfeasibilityDetector(problem, 1e-6).is_proved_infeasible(problem.x0, problem.x0 + 1e20, history, restarts=0)
 
 
 def test_a_search_that_ran_out_of_time_is_repeated_when_the_run_has_doubled(monkeypatch):
@@ -222,7 +226,7 @@ def test_a_search_that_ran_out_of_time_is_repeated_when_the_run_has_doubled(monk
         with monkeypatch.context() as patch:
             if now == 10:
                 patch.setattr(signed_rows, "refutation", Mock(side_effect=Undecided))
-            verdicts.append(search.is_hopeless(problem.x0, problem.x0, history, restarts=0))
+            verdicts.append(search.is_proved_infeasible(problem.x0, problem.x0, history, restarts=0))
     assert verdicts == [False, False, True]
 
 

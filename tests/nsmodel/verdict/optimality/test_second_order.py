@@ -269,7 +269,7 @@ def test_a_cone_too_large_to_search_is_not_passed(monkeypatch):
     horn = np.array([np.roll([1.0, -1, 1, 1, -1], shift) for shift in range(5)])
     problem = quadratic(horn, lower=0)
     assert why_not_optimal(problem, problem.x0, TOL) is None
-    monkeypatch.setattr("nsmodel.linalg.cone.MOST_FACES", 2)
+    monkeypatch.setattr("nsmodel.linalg.cone.MAX_FACES", 2)
     assert "could not be confirmed" in why_not_optimal(problem, problem.x0, TOL)
 
 

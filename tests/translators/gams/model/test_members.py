@@ -99,7 +99,7 @@ def test_a_marginal_at_a_bound_is_kept_however_small(tmp_path):
     ("row", "level", "warning"),
     [
         ("x**2 + x =e= 6; x.l = -4", -3, "base is negative"),
-        ("x + x**(1/s) * s =e= 3", 3, "Division by zero is passed over"),
+        ("x + x**(1/s) * s =e= 3", 3, "Division by zero is ignored"),
         ("x =e= floor(2**(s + 3))", 7, None),
         ("x =e= 1e18 * sigmoid(s - 40)", 4.248354, None),
     ],

@@ -7,7 +7,7 @@ from nsmodel.core.errors import ReadError, suggestion
 from nsmodel.translators.data.cells import label_of
 from nsmodel.translators.data.sheets.tables import MEMBERSHIP_RULES, Layout
 from nsmodel.translators.data.sheets.workbooks import Area, Sheet, Workbook
-from nsmodel.translators.data.symbols import LABEL_BYTES
+from nsmodel.translators.data.symbols import MAX_LABEL_BYTES
 from nsmodel.translators.gams.exchange.tools.arguments import Argument, Call, parse
 
 _KINDS = ("par", "set", "dset", "var", "equ", "text", "textid", "htext")
@@ -105,7 +105,7 @@ class Request:
             repeating_columns=self.count("colmerge") or 0,
             spreads_merged_cells=bool(self.count("cmerge")),
             missing_text=self.text("nain"),
-            longest_label=LABEL_BYTES,
+            max_label_bytes=MAX_LABEL_BYTES,
             allows_acronyms=bool(self.count("acronyms")),
             allowed_duplicates=self.count("maxdupeerrors") or 0,
         )
