@@ -1,6 +1,7 @@
 """The solve statement for an MPSGE model."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
