@@ -97,6 +97,7 @@ class _Supervisor:
     def __init__(self, log: Log) -> None:
         self._log = log
         self.rejected: list[Iterate] = []
+        self.explanations: list[str] = []
 
     def log_traits(self, traits: Traits) -> None:
         self._log.remark(f"traits: {traits}")
@@ -126,6 +127,7 @@ class _Run:
         self.budget = Budget()
         self.history: list[Record] = []
         self.best = Iterate(problem.x0, np.full(problem.size, np.nan)), np.inf
+        self.supervisor = _Supervisor(log)
         self.monitor: ConvergenceMonitor | None = None
         self.infeasibility = InfeasibilityDetector(problem, options.tol)
         self.rounded_rows: list[int] = []
@@ -137,7 +139,7 @@ class _Run:
         problem, options = self.problem, self.options
         self.log.heading(f"nsmodel {self.method}: {counted(problem.size, 'unknown')}, tolerance {options.tol:g}")
         is_check = options.max_iterations == 0 or problem.size == 0
-        supervisor = _Supervisor(self.log) if method.is_supervised(options) else None
+        supervisor = self.supervisor if method.is_supervised(options) else None
         arguments = (problem, options) if supervisor is None else (problem, options, supervisor)
         steps = _start_only(problem) if is_check else method.iterate(*arguments)
         while True:
@@ -185,7 +187,8 @@ class _Run:
                 with suppress(OutOfTime):
                     sentences += acceptance.notes(self.problem, best.x, best.value, self.options.tol)
         elif self.rejection is None:
-            sentences = [f"Not solved: {reason}.", *proof, *self._explain_failure(status, conflict)]
+            sentences = [f"Not solved: {reason}.", *(proof or self.supervisor.explanations)]
+            sentences += self._explain_failure(status, conflict)
         elif status in (Status.VIOLATED, Status.STALLED):
             status, sentences = Status.VIOLATED, [f"Not solved: {self.rejection}.", *(proof or self._divergence())]
         else:

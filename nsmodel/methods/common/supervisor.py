@@ -16,6 +16,9 @@ class Supervisor(Protocol):
     rejected: list[Iterate]
     """The points that converged but were rejected, such as saddle points. The driver appends to this list."""
 
+    explanations: list[str]
+    """Sentences that the driver adds to its message if the run fails. The method appends to this list."""
+
     def log_traits(self, traits: Traits) -> None:
         """Show the problem's traits in the iteration log."""
 

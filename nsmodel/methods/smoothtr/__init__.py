@@ -11,7 +11,7 @@ The module `paper` implements the method as printed. `strategy` is the default. 
 
 from nsmodel.methods import Method, Steps
 from nsmodel.methods.common.supervisor import Supervisor
-from nsmodel.methods.smoothtr import paper, strategy
+from nsmodel.methods.smoothtr import paper, price_level
 from nsmodel.methods.smoothtr.options import SmoothTROptions
 from nsmodel.problems.mcp import MCP
 
@@ -19,7 +19,7 @@ from nsmodel.problems.mcp import MCP
 def iterate(problem: MCP, options: SmoothTROptions, supervisor: Supervisor | None = None) -> Steps:
     if supervisor is None:
         return paper.iterate(problem, options)
-    return strategy.iterate(problem, options, supervisor)
+    return price_level.iterate(problem, options, supervisor)
 
 
 METHOD = Method(

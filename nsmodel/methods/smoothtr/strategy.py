@@ -10,17 +10,15 @@ from nsmodel.core import budget
 from nsmodel.core.arrays import norm
 from nsmodel.core.divergence import DivergenceDetector
 from nsmodel.core.result import Iterate
-from nsmodel.methods import Steps
 from nsmodel.methods.common.supervisor import Supervisor
 from nsmodel.methods.smoothtr import scaling, schedule
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.options import SmoothTROptions
 from nsmodel.methods.smoothtr.schedule import Stage
 from nsmodel.methods.smoothtr.stages.blocks import Blocks
-from nsmodel.numeraire.anchoring import PriceCollapseDetector
 from nsmodel.problems.linearization import RememberingLinearizer
 from nsmodel.problems.mcp import MCP
-from nsmodel.problems.start import defined_start, scattered
+from nsmodel.problems.start import scattered
 from nsmodel.problems.traits import find_traits
 
 # A problem of n unknowns gets MIN_RESTARTS + RESTART_BUDGET / n restarts, so that a large one fails soon.
@@ -33,38 +31,6 @@ MAX_GROWTH = 1e30  # No choice of units puts a solution further from its start t
 MAX_EARLY_BLOCKS = 300  # More blocks than this are split only as a last resort, because each adds interpreter time.
 # A block is solved to this fraction of `tol`, because the whole problem's residual adds a slack's error to its row's.
 BLOCK_TOLERANCE_FRACTION = 0.5
-# The row of a held price holds only through Walras' law, so it collects the errors of all the other rows.
-ANCHORED_TOLERANCE_FRACTION = 1e-3
-
-
-def iterate(problem: MCP, options: SmoothTROptions, supervisor: Supervisor) -> Steps:
-    start = defined_start(problem, np.clip(problem.x0, problem.lower, problem.upper))
-    yield start
-    runner = _StageRunner(problem, start, options, supervisor, supervisor.rejected)
-    supervisor.log_traits(runner.traits)
-    collapse, points = PriceCollapseDetector(problem, start.x), runner.run_with_splitting()
-    for point in points:
-        if collapse.is_collapsing(point.x):
-            tighter = replace(options, tol=ANCHORED_TOLERANCE_FRACTION * options.tol)
-            for anchored in collapse.anchored_problems():
-                yield from _solve_anchored(anchored, start, tighter, supervisor)
-            # Holding a price did not help. The variables that fell may be the quantities of a sector that closes.
-            yield from chain([point], points)
-            break
-        yield point
-    return "every stage stalled"
-
-
-def _solve_anchored(
-    problem: MCP, start: Iterate, options: SmoothTROptions, supervisor: Supervisor
-) -> Iterator[Iterate]:
-    """Solve a problem in which a price is held. If the driver does not stop at its solution, that price's row fails."""
-    budget.restart()
-    solution_at = supervisor.stopping_test(problem, start, options.tol)
-    for point in _StageRunner(problem, start, options, supervisor, supervisor.rejected).run_with_splitting():
-        yield point._replace(stage="anchored")
-        if solution_at(point) is not None:
-            return
 
 
 @dataclass
@@ -77,7 +43,7 @@ class _Attempt:
     was_resumed: bool = False
 
 
-class _StageRunner:
+class StageRunner:
     """Runs the stages and restarts on one problem. `rejected` grows whenever the driver rejects a point of it."""
 
     def __init__(
@@ -115,7 +81,7 @@ class _StageRunner:
                 return
         if not self._rejected:
             yield from self._blocks.solve_separately(
-                lambda block, start: _StageRunner(block, start, tighter, self._supervisor, []).run()
+                lambda block, start: StageRunner(block, start, tighter, self._supervisor, []).run()
             )
 
     def _plan(self) -> Iterator[tuple[Stage, Iterate]]:
