@@ -39,7 +39,7 @@ class DegeneracyWarning(UserWarning):
 
 
 class MarketWarning(UserWarning):
-    """An economy has a commodity that nobody supplies, or that nobody demands."""
+    """An economy has a commodity that nobody supplies or nobody demands, or taxes that leave no positive price."""
 
 
 def optional_module(name: str, extra: str) -> Any:

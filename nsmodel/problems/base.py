@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from nsmodel.core import budget
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, as_vector
 from nsmodel.core.errors import ModelError, listing
+from nsmodel.core.finding import Finding
 from nsmodel.problems.evaluation import DOMAIN_ERRORS, evaluate, evaluate_matrix, forward_differences
 from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms
 
@@ -89,6 +90,11 @@ class Problem(ABC):
     def is_program(self) -> bool:
         """Whether the rows are the first-order conditions of one objective, and nothing else."""
         return False
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether F is known to be smooth wherever it is defined."""
+        return self.is_affine
 
     @property
     def has_jacobian(self) -> bool:
@@ -183,6 +189,10 @@ class Problem(ABC):
                 return f"{name} raised {type(error).__name__}: {error}"
         rows = np.flatnonzero(~np.isfinite(self.function(x))).tolist()
         return f"no finite value for {listing(rows, self.row_name)}"
+
+    def suspect_data(self, x: Vector) -> list[Finding]:
+        """Return findings on data that may explain a failure at x, such as a tax rate. F need not be defined at x."""
+        return []
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
         """Split a point into its variables and the multipliers that follow them."""

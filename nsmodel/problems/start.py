@@ -21,8 +21,8 @@ def defined_start(problem: Problem, x: Vector) -> Iterate:
     """Return x if F is defined there, or else the first defined point that `search` finds."""
     found = search(problem, x, np.ones(x.size, dtype=bool), _off_bounds(problem, x))
     if found is None:
-        reason = problem.why_undefined(x)
-        raise UndefinedError(f"F is undefined at the start and at every other point tried: {reason}.")
+        sentence = f"F is undefined at the start and at every other point tried: {problem.why_undefined(x)}."
+        raise UndefinedError(" ".join([sentence, *(finding.message for finding in problem.suspect_data(x))]))
     return found
 
 

@@ -84,6 +84,11 @@ class Shape:
         results = self._fast["gradient"](*arguments)
         return self._strong_zero["gradient"](*arguments) if any(np.isnan(each).any() for each in results) else results
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether no operation has branches or is piecewise constant."""
+        return not self.has_kinks and not any(set(step.operation.partials) == {"0"} for step in self._steps)
+
     def _parse(self, tokens: Iterator[str]) -> str:
         token = next(tokens)
         if token in (VARYING, PARAMETER, CONSTANT):

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector, as_vector
 from nsmodel.core.errors import listing
+from nsmodel.core.finding import Finding
 from nsmodel.core.result import Result
 from nsmodel.numeraire.incomes import Income
 from nsmodel.problems.base import SignedTerms, Smoothing
@@ -18,6 +19,7 @@ from nsmodel.problems.start import inside, search
 from nsmodel.translators.codegen.degree import affine_rows
 from nsmodel.translators.codegen.price_candidates import may_be_prices
 from nsmodel.translators.codegen.relaxation import GraphRelaxation
+from nsmodel.translators.codegen.shapes import Shape
 from nsmodel.translators.codegen.signed_terms import signed_terms
 from nsmodel.translators.codegen.smoothing import error_bound, smoothed
 from nsmodel.translators.pyomo_model import model_values
@@ -31,6 +33,9 @@ MAX_EXPLAINED_ROWS = 4  # Each explanation quotes an expression, so more would m
 
 class ModelMCP(MCP):
     """The MCP of a Pyomo model. It copies the model's numbers, so later changes to the model do not affect it."""
+
+    tax_findings: "Callable[[ModelMCP, Vector], list[Finding]] | None" = None
+    """For a declared economy with taxes, the function that checks their rates at a point."""
 
     def __init__(self, model: Any, translation: Translation) -> None:
         # Keep the model alive. A component has only a weak reference to its parent, and needs it to build its name.
@@ -60,6 +65,11 @@ class ModelMCP(MCP):
         if not system.is_one_problem:
             return "complementarity model"
         return "program" if system.optimisers else "variational inequality"
+
+    @property
+    def is_smooth(self) -> bool:
+        kernels = (group.kernel for _, group in self._graph.groups())
+        return all(isinstance(kernel, Shape) and kernel.is_smooth for kernel in kernels)
 
     @property
     def source(self) -> str:
@@ -130,6 +140,9 @@ class ModelMCP(MCP):
             return f"{self.row_name(row)}{undefined_operation(self.translation.written_rows[row], levels)}"
 
         return listing(np.flatnonzero(~np.isfinite(self.function(x))).tolist(), explain, max_items=MAX_EXPLAINED_ROWS)
+
+    def suspect_data(self, x: Vector) -> list[Finding]:
+        return self.tax_findings(self, x) if self.tax_findings else []
 
     def residuals(self, x: Vector, value: Vector) -> Vector:
         if not self.translation.slacks:
