@@ -16,7 +16,7 @@ from nsmodel.problems.base import Problem, row_errors
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.system import Parts
 from nsmodel.verdict.acceptance import violations
-from nsmodel.verdict.diagnosis.findings import findings
+from nsmodel.verdict.diagnosis.findings import findings, quick_findings
 from nsmodel.verdict.diagnosis.report import Diagnosis, imbalances, ranked_rows
 from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
 
@@ -45,7 +45,7 @@ def diagnose(subject: Any, at: Any = None, *, tol: float = 1e-6) -> Diagnosis:
     x = _point(problem, at)
     f = problem.function(x)
     with np.errstate(all="ignore"):
-        found = list(findings(problem, x, f, tol, trial_solve))
+        found = [*quick_findings(problem, x, f, tol), *findings(problem, x, f, tol, trial_solve)]
         if problem.residual(x) <= tol and (broken := violations(problem, x, f, tol)):
             found.append(Finding("violated", f"Every row holds, but {listing(broken)}.", True))
         if conflict := InfeasibilityDetector(problem, tol).conflict(x):

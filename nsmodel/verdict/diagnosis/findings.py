@@ -22,14 +22,15 @@ from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import generic_points, inside
+from nsmodel.verdict.diagnosis.bounds import unreachable_bounds
+from nsmodel.verdict.diagnosis.jumps import is_true_jump
+from nsmodel.verdict.diagnosis.scaling import bad_scaling
 from nsmodel.verdict.model_checks import Hypothesis, ModelChecks
 from nsmodel.verdict.optimality.kinks import jump_over_zero, rows_with_kinks
 from nsmodel.verdict.tolerances import NEGLIGIBLE, ROUNDING, SMALL, TINY
 
 # A unit vector d is a null direction of the equilibrated Jacobian J if |J d| is below this, so that |J d|² is rounding.
 NULL_TOLERANCE = ROUNDING**0.5
-WELL_SCALED = 1e-5, 1e5  # A row or a variable is badly scaled if its largest derivative is outside this range.
-MAX_BADLY_SCALED_LISTED = 4  # A longer list makes a message hard to read.
 # Far from the values that a model is meant for, a derivative can underflow to zero. One of these should be near them.
 TRIAL_VALUES = 1.0, 1e-4, 1e4, 1e-8, 1e8, 1e-12, 1e12
 MAX_KINK_ROWS = 3  # Only the rows that a failure's message names are searched, at some hundred evaluations each.
@@ -39,12 +40,19 @@ TrialSolve: TypeAlias = Callable[[Problem, float], Result]
 """A function that makes a short solve of a problem to a tolerance. Callers pass it, as the verdict runs no method."""
 
 
+def quick_findings(problem: Problem, x: Vector, value: Vector, tol: float) -> list[Finding]:
+    """Return the findings at x that take only a few evaluations, and so are made for every failure."""
+    if not np.isfinite(value).all():
+        undefined = Finding("undefined", f"F is undefined at this point: {problem.why_undefined(x)}.", True)
+        return [undefined, *problem.suspect_data(x)]
+    return [*problem.suspect_data(x), *unreachable_bounds(problem, x, value, tol)]
+
+
 def findings(
     problem: Problem, x: Vector, value: Vector, tol: float, trial_solve: TrialSolve, has_stalled: bool = False
 ) -> Iterator[Finding]:
-    """Yield the findings at x, where F equals `value`. Set `has_stalled` if a method made no progress from x."""
+    """Yield the other findings at x, where F equals `value`. Set `has_stalled` if a method made no progress from x."""
     if not np.isfinite(value).all():
-        yield Finding("undefined", f"F is undefined at this point: {problem.why_undefined(x)}.", True)
         return
     if isinstance(problem, ModelChecks):
         yield from problem.findings(x, value, tol)
@@ -56,13 +64,12 @@ def findings(
     points = generic_points(problem, np.clip(problem.x0, problem.lower, problem.upper), SAMPLE_POINTS)
     points = points if len(points) == SAMPLE_POINTS else generic_points(problem, x, SAMPLE_POINTS)
     yield from (structural := _structure(problem, value, [x, *points[:1]]))
-    jacobian = Linearizer(problem)(x)
     if not any(finding.is_fault for finding in structural):
         if (nominal := nominal_variables(problem, points)).size:
             yield Finding("numeraire", describe_missing_numeraire(problem, nominal), True)
         else:
-            yield from _singularity(problem, x, value, jacobian)
-    yield from _scaling(problem, [jacobian, *map(Linearizer(problem), points[:1])])
+            yield from _singularity(problem, x, value, Linearizer(problem)(x))
+    yield from bad_scaling(problem, [x, *points[:1]])
 
 
 def _first_confirmed(hypotheses: Iterator[Hypothesis], tol: float, trial_solve: TrialSolve) -> Iterator[Finding]:
@@ -81,7 +88,8 @@ def _kinks(problem: MCP, x: Vector, value: Vector, tol: float, has_stalled: bool
     errors, has_kinks = row_errors(problem, x, value), problem.smoothing() is not None
     worst = np.argsort(-errors, kind="stable")[: min(np.count_nonzero(errors > tol), MAX_KINK_ROWS)]
     for row in worst.tolist() if has_kinks or has_stalled else ():
-        if (jump := jump_over_zero(problem, x, value, row, has_stalled)) is None:
+        jump = jump_over_zero(problem, x, value, row, has_stalled)
+        if jump is None or not is_true_jump(problem, x, row, jump):
             continue
         where = (
             f"{problem.row_name(row)} jumps from {jump.before:.3g} to {jump.after:.3g} as {problem.variable_name(row)}"
@@ -175,18 +183,3 @@ def _singularity(problem: MCP, x: Vector, value: Vector, jacobian: Operator) -> 
             message = f"The Jacobian is singular here: to first order, no binding row resists a move of {names}."
             yield Finding("singular", message, False)
             return
-
-
-def _scaling(problem: MCP, jacobians: list[Operator]) -> Iterator[Finding]:
-    """Yield findings for the rows and columns that are extreme in every Jacobian. One point alone may be atypical."""
-    lines = (
-        ("rows", np.array([each.row_maxima() for each in jacobians]), problem.row_name),
-        ("variables", np.array([each.column_maxima() for each in jacobians]), problem.variable_name),
-    )
-    for noun, sizes, name in lines:
-        is_extreme = ((sizes > 0) & (sizes < WELL_SCALED[0])).all(axis=0) | (sizes > WELL_SCALED[1]).all(axis=0)
-        if (extreme := np.flatnonzero(is_extreme)).size:
-            extreme = extreme[np.argsort(-np.abs(np.log(sizes[0, extreme])), kind="stable")].tolist()
-            named = [f"{name(index)} ({sizes[0, index]:.1e})" for index in extreme[:MAX_BADLY_SCALED_LISTED]]
-            more = f" and {len(extreme) - len(named)} more" if len(extreme) > len(named) else ""
-            yield Finding("scaling", f"Badly scaled {noun}, by their largest slope: {', '.join(named)}{more}.", False)

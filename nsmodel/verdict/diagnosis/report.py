@@ -13,7 +13,7 @@ from nsmodel.core.result import Status
 from nsmodel.core.table import Table
 from nsmodel.problems.base import Problem, row_errors
 from nsmodel.problems.mcp import MCP
-from nsmodel.verdict.diagnosis.findings import TrialSolve, findings
+from nsmodel.verdict.diagnosis.findings import TrialSolve, findings, quick_findings
 
 MAX_ROWS_PRINTED, MAX_ROWS_IN_MESSAGE = 10, 3  # More would bury the findings.
 STALLED_ITERATIONS = 100  # A run that reaches a limit after this many iterations is treated as stalled.
@@ -103,10 +103,11 @@ def ranked_rows(problem: Problem, x: Vector, value: Vector, tol: float) -> Table
 
 def summarise(problem: Problem, x: Vector, value: Vector, tol: float, ending: Ending, trial_solve: TrialSolve) -> str:
     """Return the worst rows and the findings, as sentences for a failure's message."""
+    with spending(Budget()):  # These few evaluations are worth it even after the deadline.
+        sentences = [finding.message for finding in quick_findings(problem, x, value, tol)]
     if not np.isfinite(value).all():
-        with spending(Budget()):  # This costs one evaluation, which is worth it even after the deadline.
-            return next(findings(problem, x, value, tol, trial_solve)).message
-    sentences = _worst_rows(problem, x, value, tol, ending)
+        return " ".join(sentences)
+    sentences += _worst_rows(problem, x, value, tol, ending)
     max_size = MAX_SIZE_AFTER_INTERRUPT if ending is Ending.INTERRUPTED else MAX_SIZE
     if problem.size <= (max_size if problem.has_jacobian else MAX_SIZE_WITHOUT_JACOBIAN):
         try:
@@ -120,16 +121,28 @@ def summarise(problem: Problem, x: Vector, value: Vector, tol: float, ending: En
     return " ".join(sentences)
 
 
+def describe_small_residual(problem: Problem, x: Vector, value: Vector) -> str:
+    """Return a sentence that names the largest rows at a point that was not accepted despite its small residual."""
+    sizes = imbalances(problem, x, value, 0.0)
+    rows = _described(problem, x, value, sizes, _largest_first(sizes, -np.inf))
+    residual = row_errors(problem, x, value).max()
+    return f"The residual is {residual:.1e}, but the point has not converged; largest imbalances: {rows}."
+
+
 def _worst_rows(problem: Problem, x: Vector, value: Vector, tol: float, ending: Ending) -> list[str]:
     errors = row_errors(problem, x, value)
     # A method may leave a variable just short of its active bound. Its row then has a large imbalance, but no fault.
     sizes = imbalances(problem, x, value, tol) if ending is Ending.BENCHMARK else errors
-    rows = "; ".join(
+    rows = _described(problem, x, value, sizes, _largest_first(sizes, tol))
+    return [f"The residual is {errors.max():.3e}; worst rows: {rows}."] if rows else []
+
+
+def _described(problem: Problem, x: Vector, value: Vector, sizes: Vector, rows: list[int]) -> str:
+    return "; ".join(
         f"{problem.row_name(row)} ({sizes[row]:.3g}, with F = {value[row]:.3g} and {problem.variable_name(row)} ="
         f" {x[row]:.6g} in [{problem.lower[row]:g}, {problem.upper[row]:g}])"
-        for row in _largest_first(sizes, tol)[:MAX_ROWS_IN_MESSAGE]
+        for row in rows[:MAX_ROWS_IN_MESSAGE]
     )
-    return [f"The residual is {errors.max():.3e}; worst rows: {rows}."] if rows else []
 
 
 def _largest_first(sizes: Vector, tol: float) -> list[int]:
