@@ -11,6 +11,7 @@ from nsmodel.core.errors import StructureError, counted, listing
 from nsmodel.linalg.structure import decompose
 from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.read.sides import slack
+from nsmodel.translators.pyomo_model.reductions.culprits import surplus_equations, variables_without_condition
 from nsmodel.translators.pyomo_model.reductions.recording import Recording
 from nsmodel.translators.pyomo_model.reductions.slacks import Slack
 from nsmodel.translators.pyomo_model.system import Requirement, System, required_zero
@@ -85,7 +86,7 @@ def _without_optional(system: System, count: int) -> System:
 
 
 def _not_square_error(recording: Recording) -> StructureError:
-    """Return the error for a system that is not square. It names the over- and under-determined parts."""
+    """Return the error for a system that is not square. It names the likeliest culprits, then the parts at fault."""
     system, tape = recording.system, recording.tape
     if recording.excess < 0 and system.reduced_cost_signs and len(system.equations) == len(_slacks(system)):
         return StructureError(
@@ -106,16 +107,33 @@ def _not_square_error(recording: Recording) -> StructureError:
 
     fault = "more equations than unknowns" if rows > unknowns else "more unknowns than equations"
     sentences = [f"The model has {fault}: {counted(rows, 'condition')} for {counted(unknowns, 'variable')}."]
-    if rows > unknowns and (twice := _paired_twice(system)):
+    over_rows, under_columns = parts.overdetermined_rows, parts.underdetermined_columns
+    if rows < unknowns:
+        likely = np.array(variables_without_condition(recording, pattern, parts), dtype=np.intp)
+        under_columns = _starting_with(likely, under_columns)
+        if likely.size == unknowns - rows:
+            sentences.append(f"No pair or equation is left for {variables(likely)}: add a condition, or fix a value.")
+        else:
+            sentences.append(f"The variables that may lack a condition, the likeliest first: {variables(likely)}.")
+    elif twice := _paired_twice(system):
         sentences.append(f"Paired twice, with no unpaired variable to take the second pair: {listing(twice)}.")
-    if over := conditions(parts.overdetermined_rows):
+    else:
+        likely = np.array(surplus_equations(recording, pattern, parts), dtype=np.intp)
+        over_rows = _starting_with(likely, over_rows)
+        if likely.size == rows - unknowns:
+            sentences.append(f"No unpaired variable is left for {conditions(likely)}.")
+    if over := conditions(over_rows):
         sentences.append(
             f"Over-determined: {over}, on {variables(parts.overdetermined_columns) or 'no free variable'}."
         )
-    if under := variables(parts.underdetermined_columns):
+    if under := variables(under_columns):
         sentences.append(f"Under-determined: {under}, in {conditions(parts.underdetermined_rows) or 'no equation'}.")
     message = " ".join(sentences)
     return StructureError(message) if under else SurplusRows(message, recording.excess)
+
+
+def _starting_with(first: Indices, indices: Indices) -> Indices:
+    return np.r_[first, indices[~np.isin(indices, first)]]
 
 
 def _slacks(system: System) -> list[Slack]:
