@@ -129,7 +129,8 @@ class Leaf:
     @property
     def index(self) -> Term:
         if self._tax_factor[0] is None and self._tax_factor[1] <= 0:
-            raise ModelError(f"the taxes on {self.flow.commodity.name} leave no positive price")
+            rate = sum(rate for _, rate in self.flow.taxes)
+            raise ModelError(f"the taxes on {self.flow.commodity.name} leave no positive price: their rate is {rate:g}")
         return quotient(product((self.flow.commodity.floored, 1.0), self._tax_factor), term(self.flow.price))
 
     def quantities(self, level: Term) -> Iterator[tuple[Flow, Term]]:

@@ -9,6 +9,7 @@ from pyomo.core import Var
 from nsmodel.core.errors import ModelError, listing
 from nsmodel.modelling.economy.behaviour import Behaviour, Consumption, Production, market_value
 from nsmodel.modelling.economy.calibration import current_value
+from nsmodel.modelling.economy.taxes import TaxedFlow
 from nsmodel.modelling.economy.terms import Term, negated, netted
 
 _CONDITIONS = {"sector": "zero_profit", "commodity": "market", "consumer": "budget"}
@@ -88,6 +89,16 @@ class Economy:
                 receipts[tax.consumer].append(tax.revenue)
         return receipts
 
+    def taxed_flows(self) -> list[TaxedFlow]:
+        """Return the nonzero flows that have taxes, except those of sectors that are fixed at zero."""
+        return [
+            TaxedFlow(trader.account, flow, is_sale)
+            for trader in self.traders
+            for is_sale, trades in ((True, trader.supplies), (False, trader.demands))
+            for flow, _ in trades
+            if flow.taxes and current_value(flow.quantity) != 0 and not _is_shut_down(trader)
+        ]
+
     def check_markets(self) -> MarketCheck:
         """Check for markets and accounts that leave the equilibrium nonexistent or undetermined.
 
@@ -151,13 +162,16 @@ def _fixed_value(variable: Any) -> float | None:
     return variable.value if variable.fixed else variable.ub
 
 
+def _is_shut_down(trader: Behaviour) -> bool:
+    return isinstance(trader, Production) and is_pinned(trader.account) and _fixed_value(trader.account) == 0
+
+
 def _active_trades(trader: Behaviour) -> Iterator[tuple[Any, bool, bool]]:
     """Yield each nonzero flow, whether it can be a sale, and whether it can be a purchase.
 
     A sector that is fixed at zero yields nothing.
     """
-    account = trader.account
-    if isinstance(trader, Production) and is_pinned(account) and _fixed_value(account) == 0:
+    if _is_shut_down(trader):
         return
     for is_supply, trades in ((True, trader.supplies), (False, trader.demands)):
         for flow, _ in trades:

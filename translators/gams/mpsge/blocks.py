@@ -137,6 +137,8 @@ class BlockBuilder:
             for nest in block.nests
         ]
         self._records = [_Record(record, fields) for record in block.records]
+        self.tax_positions: dict[int, Position] = {}
+        """For each taxed flow that has been built, by id, the position of its record."""
 
     def declarations(self) -> Iterator[tuple[Key, dict[str, Any] | None]]:
         """Yield each member's key with its keyword arguments, or with None if it has no flows."""
@@ -144,6 +146,7 @@ class BlockBuilder:
             sides: dict[str, list[_NestedFlow]] = defaultdict(list)
             for record in self._records:
                 sides[record.label] += record.flows()
+            self.tax_positions |= {id(each.flow): each.at for own in sides.values() for each in own if each.flow.taxes}
             if not any(sides.values()):
                 yield key, None
             elif self._is_sector:

@@ -46,6 +46,8 @@ class Instance:
         self.constraints: dict[tuple[Symbol, Key], SideConstraint] = {}
         self.reports: dict[Symbol, dict[Key, Any]] = {}
         """The entries of each report variable. An entry is an expression, or 0.0 if there is nothing to report."""
+        self.tax_positions: dict[int, Position] = {}
+        """For each taxed flow, by id, the position of its record."""
         self._roles = {entry.symbol: (role, entry.at) for role, entry in definition.declarations}
         self._used: dict[int, Position] = {}
         """For each variable that occurs in a constraint, by id, the position of the last such constraint."""
@@ -83,7 +85,8 @@ class Instance:
         for block in blocks:
             owner, fields = block.owner, self._fields
             fields.evaluator.reset()
-            for key, keywords in BlockBuilder(block, self._roles[owner.symbol][0] == "sectors", fields).declarations():
+            builder = BlockBuilder(block, self._roles[owner.symbol][0] == "sectors", fields)
+            for key, keywords in builder.declarations():
                 if keywords is None:
                     continue
                 if (earlier := described.setdefault((owner.symbol, key), owner.at)) is not owner.at:
@@ -94,6 +97,7 @@ class Instance:
                     member.behaviour()
                 except ModelError as error:
                     raise owner.at.error(str(error)) from None
+            self.tax_positions |= builder.tax_positions
         for symbol, (role, at) in self._roles.items():
             if role in ("sectors", "consumers"):
                 members = self.components.declared[symbol]

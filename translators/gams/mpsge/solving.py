@@ -2,12 +2,15 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 from nsmodel.core.errors import MarketWarning, ModelError
 from nsmodel.modelling.economy.accounts import imbalances
+from nsmodel.modelling.economy.calibration import current_value
 from nsmodel.modelling.economy.equilibrium import Economy
+from nsmodel.modelling.economy.taxes import describe_taxes, excessive_taxes
 from nsmodel.modelling.economy.terms import Term, Valuation
 from nsmodel.translators.gams.data.symbols import Key, Symbol
 from nsmodel.translators.gams.notices import Notices
@@ -30,6 +33,7 @@ def solve_instance(
         raise solve.at.error(str(error)) from None
     for message in market_warnings:
         notices.warn(solve.at, message, topic=(solve.model, message))
+    _warn_of_taxes(instance, economy, notices)
     _start_incomes(economy)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MarketWarning)  # They were reported above, with their line in the file.
@@ -44,6 +48,15 @@ def solve_instance(
         symbol.records("m").update([(key, marginal(slack, variable, outcome.success))])
         errors.append(infeasibility(variable, slack))
     store_attributes(solve, outcome, RowStatistics(len(used), len(used), [] if outcome.success else errors))
+
+
+def _warn_of_taxes(instance: Instance, economy: Economy, notices: Notices) -> None:
+    """Warn once for each record whose given tax rates leave no positive price."""
+    by_record = defaultdict(list)
+    for tax in excessive_taxes(economy.taxed_flows(), current_value):
+        by_record[instance.tax_positions[id(tax.taxed.flow)]].append(tax)
+    for at, taxes in by_record.items():
+        notices.warn(at, describe_taxes(taxes), topic=(at, "tax"))
 
 
 def _start_incomes(economy: Economy) -> None:

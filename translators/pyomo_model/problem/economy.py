@@ -1,13 +1,20 @@
 """Adjust the problem of a declared economy: initialise its incomes, and fix the variables that nothing determines."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
+from nsmodel.core.arrays import Vector
 from nsmodel.core.errors import MarketWarning
+from nsmodel.core.finding import Finding
+from nsmodel.modelling.economy.calibration import current_value
 from nsmodel.modelling.economy.equilibrium import Economy
+from nsmodel.modelling.economy.taxes import TaxedFlow, describe_taxes, excessive_taxes
 from nsmodel.numeraire.incomes import Income, start_incomes
+from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
+from nsmodel.translators.pyomo_model.rows import Rows
 
 
 def declare_economy(problem: ModelMCP, economy: Economy) -> None:
@@ -18,6 +25,7 @@ def declare_economy(problem: ModelMCP, economy: Economy) -> None:
     markets, column_of = economy.check_markets(), problem.translation.column_of
     for message in markets.warnings:
         warnings.warn(message, MarketWarning, stacklevel=2)
+    _check_taxes(problem, economy.taxed_flows())
     columns = {each.account: column_of[id(each.account)] for each in economy.consumers if not each.account.fixed}
     unset = [column for consumer, column in columns.items() if consumer.value is None]
     without_numeraire = [
@@ -31,3 +39,23 @@ def declare_economy(problem: ModelMCP, economy: Economy) -> None:
         bounds[held] = problem.x0[held]
     problem.is_economy = True
     problem.incomes = [Income(consumer, column, column in held_incomes) for consumer, column in columns.items()]
+
+
+def _check_taxes(problem: ModelMCP, flows: list[TaxedFlow]) -> None:
+    """Warn of given rates that leave no positive price, and let a diagnosis check the endogenous rates too."""
+    if excessive := list(excessive_taxes(flows, current_value)):
+        warnings.warn(describe_taxes(excessive), MarketWarning, stacklevel=3)
+    problem.tax_findings = partial(_tax_findings, flows) if flows else None
+
+
+def _tax_findings(flows: list[TaxedFlow], problem: ModelMCP, x: Vector) -> list[Finding]:
+    """Return a finding if taxes leave no positive price at x. It is only a note, since a sector may just be idle."""
+    if not problem.has_current_data():  # The model's rates may no longer be those of this problem.
+        return []
+    rates = {id(rate): rate for each in flows for _, rate in each.flow.taxes if rate.__class__ is not float}
+    rows = Rows((rate, ((rate, 1.0),)) for rate in rates.values())
+    with np.errstate(all="ignore"):
+        numbers = rows.evaluate(problem.levels_of(rows.variables, x), model_values.data(rows.data))
+    values = dict(zip(rates, numbers.tolist(), strict=True))
+    excessive = list(excessive_taxes(flows, lambda rate: values.get(id(rate), rate)))
+    return [Finding("tax", describe_taxes(excessive), False)] if excessive else []
