@@ -23,7 +23,7 @@ from nsmodel.verdict import acceptance
 from nsmodel.verdict.convergence import messages
 from nsmodel.verdict.convergence.criteria import Solution, unconverged_rows
 from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
-from nsmodel.verdict.diagnosis.report import Ending, summarise
+from nsmodel.verdict.diagnosis.report import Ending, describe_small_residual, summarise
 from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
 
 TRIAL_ITERATIONS = 100  # Explaining a broken model should not take as long as a solve that fails.
@@ -193,6 +193,8 @@ class _Run:
             status, sentences = Status.VIOLATED, [f"Not solved: {self.rejection}.", *(proof or self._divergence())]
         else:
             sentences = [f"Not solved: {reason}.", f"At the best point {self.rejection}.", *proof]
+        if status is not Status.SOLVED and self.rejection is not None:
+            sentences += [finding.message for finding in self.problem.suspect_data(best.x)]
         message = " ".join(filter(None, sentences))
         self.log.say(message)
         return Result(
@@ -249,7 +251,8 @@ class _Run:
         (best, residual), problem, tol = self.best, self.problem, self.options.tol
         sentences = [] if conflict and conflict.kind == "infeasible" else self._divergence()
         if self.monitor and residual <= tol:
-            sentences.insert(0, self.monitor.why_not_converged(best, residual))
+            why = self.monitor.why_not_converged(best, residual)
+            sentences.insert(0, why or describe_small_residual(problem, best.x, best.value))
         if status not in (Status.INTERRUPTED, Status.TIME_LIMIT):
             sentences += messages.failing_jacobian(problem, best.x)
         ending = Ending.of(status, len(self.history) - 1, self.options.max_iterations, is_explained=bool(conflict))
