@@ -10,7 +10,8 @@ import numpy as np
 from nsmodel import methods
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.core.budget import Budget, OutOfTime, check, seconds_left, spending
-from nsmodel.core.errors import ModelError, UnsupportedError, counted, listing
+from nsmodel.core.errors import ModelError, NumeraireWarning, UnsupportedError, counted, listing, warn_the_caller
+from nsmodel.core.finding import Finding
 from nsmodel.core.log import Log
 from nsmodel.core.options import Options
 from nsmodel.core.result import Conflict, Iterate, Record, Result, Status
@@ -26,6 +27,7 @@ from nsmodel.verdict.convergence.monitor import ConvergenceMonitor
 from nsmodel.verdict.diagnosis.report import Ending, describe_small_residual, summarise
 from nsmodel.verdict.infeasibility.detector import InfeasibilityDetector, describe
 
+WARNED_KINDS = "numeraire", "walras"
 TRIAL_ITERATIONS = 100  # Explaining a broken model should not take as long as a solve that fails.
 
 
@@ -49,14 +51,22 @@ def solve(problem: Problem, method: str = "smoothtr", **options: Any) -> Result:
     return run(problem, method, methods.find(method).options.parse(options))
 
 
+def warn_of_numeraire(message: str) -> None:
+    warn_the_caller(message, NumeraireWarning)
+
+
 def run(
     problem: Problem,
     method: str,
     options: Options,
     log: Callable[[str], object] | None = None,
     began: float | None = None,
+    warn: Callable[[str], object] = warn_of_numeraire,
 ) -> Result:
-    """Solve with parsed options. `log` receives each line of the log, and the time limit counts from `began`."""
+    """Solve with parsed options. `log` receives each line of the log, and the time limit counts from `began`.
+
+    `warn` receives each note on a missing numeraire or a broken Walras' law, which users must not overlook.
+    """
     if not isinstance(problem, Problem):
         raise ModelError(f"Expected a problem such as nsmodel.MCP or nsmodel.translate(model), not {type(problem)}.")
     chosen = methods.find(method)
@@ -74,13 +84,18 @@ def run(
             status, reason = Status.TIME_LIMIT, f"the time limit of {options.time_limit:g} s was reached"
         except KeyboardInterrupt:
             status, reason = Status.INTERRUPTED, "the run was interrupted"
-        return current.result(status, reason)
+        result = current.result(status, reason)
+    for note in current.notes:
+        if note.kind in WARNED_KINDS:
+            warn(note.message)
+    return result
 
 
 def trial_solve(problem: Problem, tol: float, seconds: float | None = None) -> Result:
     """Make a short solve on behalf of other work, by default within that work's time limit. Ctrl-C is passed on."""
     time_limit = seconds_left() if seconds is None else seconds
-    result = solve(problem, tol=tol, max_iterations=TRIAL_ITERATIONS, time_limit=time_limit)
+    options = {"tol": tol, "max_iterations": TRIAL_ITERATIONS, "time_limit": time_limit}
+    result = run(problem, "smoothtr", methods.find("smoothtr").options.parse(options), warn=lambda message: None)
     if result.status is Status.INTERRUPTED:
         raise KeyboardInterrupt
     return result
@@ -98,6 +113,14 @@ class _Supervisor:
         self._log = log
         self.rejected: list[Iterate] = []
         self.explanations: list[str] = []
+        self.has_concluded = False
+
+    def detached(self) -> "_Supervisor":
+        return _Supervisor(self._log)
+
+    def conclude(self, cause: str) -> str:
+        self.has_concluded = True
+        return cause
 
     def log_traits(self, traits: Traits) -> None:
         self._log.remark(f"traits: {traits}")
@@ -126,11 +149,13 @@ class _Run:
         self.started = time.perf_counter()
         self.budget = Budget()
         self.history: list[Record] = []
-        self.best = Iterate(problem.x0, np.full(problem.size, np.nan)), np.inf
+        self.start = Iterate(problem.x0, np.full(problem.size, np.nan))
+        self.best = self.start, np.inf
         self.supervisor = _Supervisor(log)
         self.monitor: ConvergenceMonitor | None = None
         self.infeasibility = InfeasibilityDetector(problem, options.tol)
         self.rounded_rows: list[int] = []
+        self.notes: list[Finding] = []
         self.rejection: str | None = None
         """The reason why the first point that passed the convergence test was rejected."""
 
@@ -146,6 +171,9 @@ class _Run:
             try:
                 iterate = self._record(next(steps))
             except StopIteration as stop:
+                if self.supervisor.has_concluded:
+                    self.best = self.start, self.history[0].residual
+                    return Status.STALLED, stop.value
                 if self.monitor and (solution := self.monitor.final_solution()) and self._accepts(solution):
                     return Status.SOLVED, ""
                 return Status.STALLED, stop.value
@@ -185,7 +213,10 @@ class _Run:
             # The notes may evaluate the Jacobian, and a derivative-free method promises never to call the user's.
             if methods.find(self.method).takes_jacobians(self.options) or not self.problem.derivatives:
                 with suppress(OutOfTime):
-                    sentences += acceptance.notes(self.problem, best.x, best.value, self.options.tol)
+                    self.notes = acceptance.notes(self.problem, best.x, best.value, self.options.tol)
+            sentences += [note.message for note in self.notes]
+        elif self.supervisor.has_concluded:
+            sentences = [f"Not solved: {reason}."]
         elif self.rejection is None:
             sentences = [f"Not solved: {reason}.", *(proof or self.supervisor.explanations)]
             sentences += self._explain_failure(status, conflict)
@@ -221,6 +252,8 @@ class _Run:
         iterate = Iterate(iterate.x.copy(), iterate.value.copy(), iterate.step, stage)
         self.history.append(Record(iteration, residual, iterate.step if iteration else 0.0, stage))
         self.log.iteration(self.history[-1], lambda: self.problem.row_name(int(errors.argmax())))
+        if not iteration:
+            self.start = iterate
         if not iteration or (residual < self.best[1] and self.rejection is None):
             self.best = iterate, residual
         return iterate
@@ -239,7 +272,11 @@ class _Run:
         return self.monitor.describe_divergence() if self.monitor else []
 
     def _conflict(self, status: Status) -> Conflict | None:
-        if status in (Status.SOLVED, Status.INTERRUPTED) or not self.options.max_iterations:
+        if (
+            status in (Status.SOLVED, Status.INTERRUPTED)
+            or not self.options.max_iterations
+            or self.supervisor.has_concluded
+        ):
             return None
         with suppress(KeyboardInterrupt):
             return self.infeasibility.conflict(self.best[0].x)

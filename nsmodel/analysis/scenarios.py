@@ -16,10 +16,10 @@ from nsmodel import methods
 from nsmodel.analysis.packing import pack
 from nsmodel.analysis.settings import ComponentRef, Settings, read_outputs, read_scenarios
 from nsmodel.analysis.sweep_table import SweepTable
-from nsmodel.core.errors import OptionError, listing
+from nsmodel.core.errors import OptionError, counted, listing
 from nsmodel.core.options import Options
 from nsmodel.core.result import Status
-from nsmodel.driver import run
+from nsmodel.driver import run, warn_of_numeraire
 from nsmodel.modelling.pyomo_internals import restore_values, stored_values
 from nsmodel.presolve import translate_by
 from nsmodel.translators.pyomo_model.results import load_levels
@@ -42,6 +42,7 @@ class _Outcome(NamedTuple):
     message: str
     iterations: int = 0
     outputs: list[float] | None = None
+    warnings: Sequence[str] = ()
 
 
 def sweep(
@@ -99,6 +100,9 @@ def sweep(
                 break
     if progress and settings:
         print(file=sys.stderr)
+    if warned := [(label, outcome) for label, outcome in zip(labels, outcomes, strict=True) if outcome.warnings]:
+        (label, first), count = warned[0], counted(len(warned), "scenario")
+        warn_of_numeraire(f"In {count}, of which the first is {label}: {' '.join(first.warnings)}")
     return _table(model, labels, settings, study.outputs, outcomes)
 
 
@@ -126,7 +130,8 @@ def _solve_each(model: Any, study: _Study, settings: Sequence[Settings]) -> Iter
 
 def _solve(model: Any, study: _Study, outputs: list[Any]) -> _Outcome:
     problem = translate_by(model, time.perf_counter() + study.options.time_limit)
-    result = run(problem, study.method, study.options)
+    notes: list[str] = []
+    result = run(problem, study.method, study.options, warn=notes.append)
     if not result.success:
         return _Outcome(str(result.status), result.message, result.iterations)
     solution = problem.solution_of(result)
@@ -142,8 +147,8 @@ def _solve(model: Any, study: _Study, outputs: list[Any]) -> _Outcome:
         for ref, output, level in zip(study.outputs, outputs, levels, strict=True)
         if math.isnan(level) and output.ctype is not Var
     ]
-    message = f"Undefined at the solution: {listing(undefined)}." if undefined else ""
-    return _Outcome(str(result.status), message, result.iterations, levels)
+    sentences = [f"Undefined at the solution: {listing(undefined)}."] if undefined else []
+    return _Outcome(str(result.status), " ".join(sentences + notes), result.iterations, levels, notes)
 
 
 def _level(output: Any) -> float:

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from argparse import Namespace
 from contextlib import nullcontext, redirect_stdout
 from typing import Any
@@ -11,7 +12,7 @@ import pyomo.environ as pyo
 from nsmodel import methods
 from nsmodel.cli import report
 from nsmodel.cli.console import STANDARD_OUTPUT, warn
-from nsmodel.core.errors import OptionError
+from nsmodel.core.errors import NumeraireWarning, OptionError
 from nsmodel.core.options import canonical_names, drop_ignored_options
 from nsmodel.core.result import Result, Status
 from nsmodel.plugin import solver_name
@@ -47,8 +48,15 @@ class CommandLineHost:
         args = self._args
         options = canonical_names(request.options) | ({"verbose": False} if args.quiet else {}) | self._options
         solver = pyo.SolverFactory(solver_name(args.method))
-        with nullcontext() if args.log in (None, STANDARD_OUTPUT) else redirect_stdout(self.log):
+        log = nullcontext() if args.log in (None, STANDARD_OUTPUT) else redirect_stdout(self.log)
+        with log, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", NumeraireWarning)
             result = solver.solve(request.model, options=options, tee=args.log is not None).result
+        for each in caught:
+            if each.category is not NumeraireWarning:
+                warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+            elif args.quiet:  # Otherwise the note is printed as part of the solve's message.
+                warn(f"{request.label}: {str(each.message).removeprefix('nsmodel: ')}")
         self.solves.append(report.Solve(request.label, result, _objective(request.model), request.levels()))
         self._print(self.solves[-1])
         if result.status is Status.INTERRUPTED:

@@ -1,5 +1,7 @@
 """The exceptions that bad input raises, and helpers for wording them."""
 
+import sys
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from importlib import import_module
@@ -38,6 +40,10 @@ class DegeneracyWarning(UserWarning):
     """The solution is degenerate, so a derivative of it is at best one-sided."""
 
 
+class NumeraireWarning(UserWarning):
+    """A solve succeeded, but the economy has no numeraire, or the row that was dropped for its numeraire fails."""
+
+
 class MarketWarning(UserWarning):
     """An economy has a commodity that nobody supplies or nobody demands, or taxes that leave no positive price."""
 
@@ -50,6 +56,14 @@ def optional_module(name: str, extra: str) -> Any:
         raise NsmodelError(
             f'This needs {name}, which the "{extra}" extra installs: pip install ".[{extra}]".'
         ) from error
+
+
+def warn_the_caller(notice: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning attributed to the user's own line, so that Python shows it once however often that line runs."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("nsmodel", "pyomo"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(f"nsmodel: {notice}", category, stacklevel=level)
 
 
 def listing(items: Sequence[Any], name: Callable[[Any], str] = str, max_items: int = 8) -> str:

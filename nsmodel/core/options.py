@@ -1,15 +1,13 @@
 """Options as frozen dataclasses, filled from keywords or from command-line text."""
 
 import math
-import sys
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from typing import Any, Self
 
 from nsmodel.core import path_options
-from nsmodel.core.errors import OptionError, suggestion
+from nsmodel.core.errors import OptionError, suggestion, warn_the_caller
 
 ALIASES = {
     "max_iter": "max_iterations",
@@ -87,14 +85,6 @@ def drop_ignored_options(given: Mapping[str, Any], notify: Callable[[str], objec
     return {name: value for name, value in options.items() if name not in ignored}
 
 
-def _warn_the_caller(notice: str) -> None:
-    """Issue a warning attributed to the user's own line, so that Python shows it once however often that line runs."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("nsmodel", "pyomo"):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(f"nsmodel: {notice}", stacklevel=level)
-
-
 @dataclass(frozen=True)
 class Options:
     """The options of every method; a method subclasses this to add its own."""
@@ -109,7 +99,7 @@ class Options:
         """Convert and check the options. PATH options that have no effect here cause a single warning."""
         known = {option.name: option.metadata for option in fields(cls)}
         values = {}
-        for name, value in drop_ignored_options(given, _warn_the_caller).items():
+        for name, value in drop_ignored_options(given, warn_the_caller).items():
             if name not in known:
                 raise OptionError(f"Unknown option {name!r}. {_advice(str(name), [*known, *ALIASES])}")
             try:

@@ -4,7 +4,6 @@ Newton's step for such a model scales all prices towards zero, where rows writte
 """
 
 from collections.abc import Iterator
-from copy import copy
 
 import numpy as np
 
@@ -43,9 +42,11 @@ class PriceCollapseDetector:
     def anchored_problems(self) -> Iterator[MCP]:
         """Yield the problem with one price held in each economy. A few are tried, as one may belong to a free good."""
         for attempt in range(MAX_ANCHORS if self._economies else 0):
-            anchored = copy(self._problem)
-            held = np.isin(np.arange(anchored.size), [prices[attempt % prices.size] for prices in self._economies])
-            for name in ("lower", "upper", "pair_lower", "pair_upper"):
-                setattr(anchored, name, np.where(held, self._start, getattr(anchored, name)))
-            anchored.equations = anchored.equations & ~held
-            yield anchored
+            held = np.array([prices[attempt % prices.size] for prices in self._economies])
+            yield self._problem.with_bounds(held, self._start[held], self._start[held])
+
+
+def have_prices_soared(x: Vector, start: Vector) -> bool:
+    """Return whether enough variables have grown so far that they may be prices which run away from the numeraire."""
+    has_risen = (FALLEN_FRACTION * np.abs(x) > np.abs(start)) & (start != 0)
+    return bool(np.count_nonzero(has_risen) > max(1, MIN_FALLEN_VARIABLES * x.size))

@@ -20,6 +20,8 @@ from nsmodel.problems.start import generic_points
 
 SAMPLE_POINTS = 3  # Two comparisons give twice as many equations as there are degrees.
 MAX_JACOBIAN_ENTRIES = 10**6  # With more, solving for the degrees would take longer than solving the model.
+# Finding the prices of a model with a fixed numeraire also takes a second translation, so larger ones are not tested.
+MAX_UNDECLARED_SIZE = 5000
 # The degrees must satisfy their scaled equations to this tolerance, which finite-difference Jacobians can reach.
 NULL_TOLERANCE = 1e-6
 MIN_DEGREE = 1e-3  # A degree below this fraction of the largest is an error of the solve.
@@ -47,24 +49,30 @@ class _Terms(NamedTuple):
 
 def nominal_variables(problem: Problem, points: list[Vector]) -> Indices:
     """Return the variables of positive degree if the problem is an economy without a numeraire, or else none."""
+    degrees = degrees_of(problem, points)
+    return np.arange(0) if degrees is None else np.flatnonzero(degrees > 0)
+
+
+def degrees_of(problem: Problem, points: list[Vector], guess: Vector | None = None) -> Vector | None:
+    """Return the degrees w if the problem is an economy without a numeraire. With a `guess`, only confirm that."""
     # A program has multipliers that scale together if its objective is constant, but it has no prices.
     if len(points) < SAMPLE_POINTS or problem.is_program:
-        return np.arange(0)
+        return None
     is_free = problem.lower < problem.upper
     values = [np.where(is_free, problem.function(point), 0.0) for point in points]
     terms = [_terms(problem, point, is_free) for point in points]
-    if sum(entries(part).size for part in terms[0]) > MAX_JACOBIAN_ENTRIES:
-        return np.arange(0)
-    degrees = _degrees(values, terms)
+    if guess is None and sum(entries(part).size for part in terms[0]) > MAX_JACOBIAN_ENTRIES:
+        return None
+    degrees = _degrees(values, terms) if guess is None else guess * is_free
     if degrees is None or np.count_nonzero(degrees > 0) < 2:
-        return np.arange(0)
+        return None
     row_degrees = _row_degrees(values, terms, degrees)
     if not _is_an_economy(terms[0], degrees, row_degrees):
-        return np.arange(0)
+        return None
     confirmations = (
         _is_homogeneous(problem, *each, degrees, row_degrees) for each in zip(points[:2], values, terms, strict=False)
     )
-    return np.flatnonzero(degrees > 0) if all(confirmations) else np.arange(0)
+    return degrees if all(confirmations) else None
 
 
 def nominal_variables_near(problem: Problem, x: Vector) -> Indices:

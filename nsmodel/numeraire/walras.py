@@ -1,8 +1,12 @@
 """Check Walras' law: at a solution, the row that was dropped for a fixed numeraire should hold too.
 
-If it does not, the model's accounts are wrong, and nothing else would show it. The row of a variable that is fixed for
-another reason need not hold. So a failing row is reported only if its variable is a price or an income, which means
-that it can be scaled together with the others of its kind.
+The row of a variable that is fixed for another reason need not hold. So a failing row is reported only if its variable
+is a price or an income, which means that it can be scaled together with the others of its kind. There are three causes:
+
+- The other prices have run away from the numeraire. The point is then not a solution.
+- Another variable is fixed or on a bound, and its own condition fails by the opposite amount.
+- Some income or expenditure is missing from the accounts. That cannot happen in a declared economy, whose accounts are
+  derived.
 """
 
 from collections.abc import Iterable
@@ -16,6 +20,13 @@ from nsmodel.core.finding import Finding
 
 # A gap below this fraction of its row's terms is ignored at any tolerance: calibrated data is seldom more accurate.
 MIN_RELATIVE_GAP = 1e-7
+# If the numeraire is a larger fraction of some row's terms, the other prices have not run away from it.
+MAX_LOST_INFLUENCE = 1e-3
+# The solved rows must absorb the gap times the numeraire's influence. They can if that is within this multiple of their
+# largest relative error, because many rows share it, or within the rounding error of many rows.
+ABSORPTION_MARGIN, ABSORBED_BY_ROUNDING = 100.0, 1e-12
+RUNAWAY = "runaway"
+"""The kind of a finding that rejects the point. Its message is a phrase, and not a sentence."""
 MAX_GAP_CHANGE = 0.02  # A true gap changes by less than this fraction when the solution is refined.
 
 
@@ -34,6 +45,12 @@ class DroppedRows(Protocol):
 
     def are_nominal(self, rows: Indices, x: Vector) -> Mask:
         """Mark those of the rows whose variables are prices or incomes."""
+
+    def influence(self, row: int, x: Vector) -> tuple[float, float]:
+        """Return the largest relative change of a solved row if this row's variable halves, and their largest error."""
+
+    def unbalanced_accounts(self, x: Vector) -> list[str] | None:
+        """Name the declared variables that a nonzero bound keeps from balancing. Return None if none is declared."""
 
 
 def walras_finding(dropped: DroppedRows, x: Vector, refined: Iterable[Vector], relative_tol: float) -> Finding | None:
@@ -59,11 +76,25 @@ def walras_finding(dropped: DroppedRows, x: Vector, refined: Iterable[Vector], r
         fact = f"Rows that were dropped for fixed variables fail: {describe(markets)}."
         cause = f"More than one price or income is fixed ({listing(numeraires)}), and one is enough for a numeraire."
         return Finding("walras", f"{fact} {cause}", False)
+    influence, error = dropped.influence(market := int(markets[0]), x)
+    relative_gap = gaps[market] / (gaps[market] + dropped.term_sizes(x)[market])
+    is_absorbed = relative_gap * influence <= max(ABSORPTION_MARGIN * error, ABSORBED_BY_ROUNDING)
+    if 0 < influence <= MAX_LOST_INFLUENCE and is_absorbed:
+        if relative_gap <= ABSORPTION_MARGIN * relative_tol:
+            return None  # The numeraire is very cheap, and its market holds as well as the levels are determined.
+        phrase = (
+            f"the other prices have run away from the numeraire {numeraires[0]}, whose dropped row fails:"
+            f" {describe(markets)}. It may be a free good; if so, fix another price instead"
+        )
+        return Finding(RUNAWAY, phrase, True)
     fact = f"The row that was dropped for the numeraire {numeraires[0]} fails: {describe(markets)}."
     if others.size:
         names = listing(others.tolist(), dropped.variable_name)
         cause = f"Fixing {names} may explain it, as other dropped rows fail too: {describe(others)}."
         return Finding("walras", f"{fact} {cause}", False)
+    if (unbalanced := dropped.unbalanced_accounts(x)) is not None:
+        cause = f"A bound keeps {listing(unbalanced)} from satisfying its own condition, which explains it."
+        return Finding("walras", f"{fact} {cause}", False) if unbalanced else None
     cause = "By Walras' law it should hold, so some income or expenditure is not accounted for."
     return Finding("walras", f"{fact} {cause}", True)
 

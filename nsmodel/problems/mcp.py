@@ -1,7 +1,8 @@
 """The mixed complementarity problem, the canonical form of an equilibrium model."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,6 +58,26 @@ class MCP(Problem):
     def choice_size(self) -> int:
         """The number of leading variables that minimise some objective, and whose rows are its gradient."""
         return 0
+
+    def with_bounds(self, columns: Indices, lower: Vector | float, upper: Vector | float) -> Self:
+        """Return a copy in which these variables have other bounds, and are complementary to their rows."""
+        changed = copy(self)
+        for name, bound in (("lower", lower), ("upper", upper), ("pair_lower", lower), ("pair_upper", upper)):
+            setattr(changed, name, bounds := getattr(self, name).copy())
+            bounds[columns] = bound
+        changed.equations = self.equations & ~np.isin(np.arange(self.size), columns)
+        return changed
+
+    def with_fixed_variables(self) -> "MCP | None":
+        """Return the problem with the rows that a translation dropped, and their variables held by equal bounds.
+
+        These follow the problem's own rows and variables. The result is None if they cannot be evaluated.
+        """
+        return self
+
+    def declared_prices(self) -> Indices:
+        """Return the variables that were declared as prices or incomes."""
+        return np.arange(0)
 
     def part(self, indices: Indices, x: Vector) -> "MCP":
         """Return the subproblem of these variables and their rows. The rows must not depend on the other variables."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nsmodel.core.arrays import Vector
+from nsmodel.core.finding import Finding
 from nsmodel.numeraire.missing import numeraire_note
 from nsmodel.problems.base import Problem
 from nsmodel.problems.mcp import MCP
@@ -28,10 +29,11 @@ def descent_direction(problem: Problem, x: Vector, tol: float) -> Vector | None:
     return None if move is None else np.r_[move, np.zeros(problem.size - move.size)]
 
 
-def notes(problem: Problem, x: Vector, value: Vector, tol: float) -> list[str]:
-    """Return sentences for the message, on what the user should know about the solution x."""
+def notes(problem: Problem, x: Vector, value: Vector, tol: float) -> list[Finding]:
+    """Return notes for the message, on what the user should know about the solution x."""
     found = problem.notes(x, value, tol) if isinstance(problem, ModelChecks) else []
-    return found + numeraire_note(problem, x) if isinstance(problem, MCP) else found
+    missing = numeraire_note(problem, x) if isinstance(problem, MCP) else []
+    return found + [Finding("numeraire", sentence, True) for sentence in missing]
 
 
 def _program_violations(problem: NLP, x: Vector, tol: float) -> list[str]:

@@ -25,8 +25,8 @@ class ModelChecks(ABC):
         """Return a phrase for each reason why x is not a solution, although every row holds there."""
 
     @abstractmethod
-    def notes(self, x: Vector, value: Vector, tol: float) -> list[str]:
-        """Return sentences on what the user should know about the solution x."""
+    def notes(self, x: Vector, value: Vector, tol: float) -> list[Finding]:
+        """Return notes on what the user should know about the solution x."""
 
     @abstractmethod
     def findings(self, x: Vector, value: Vector, tol: float) -> list[Finding]:

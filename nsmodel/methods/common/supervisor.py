@@ -19,6 +19,12 @@ class Supervisor(Protocol):
     explanations: list[str]
     """Sentences that the driver adds to its message if the run fails. The method appends to this list."""
 
+    def detached(self) -> "Supervisor":
+        """Return a supervisor for work on another problem, whose explanations do not reach the message."""
+
+    def conclude(self, cause: str) -> str:
+        """Record the established cause of the failure, and return it. The driver then reports only it and the start."""
+
     def log_traits(self, traits: Traits) -> None:
         """Show the problem's traits in the iteration log."""
 

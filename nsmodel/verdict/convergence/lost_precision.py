@@ -9,6 +9,7 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.scaling import row_factors
+from nsmodel.numeraire.runaway import runaway_prices
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.verdict.convergence.backward_error import UNDERFLOW, BackwardError
 from nsmodel.verdict.tolerances import EPSILON, NEGLIGIBLE, NOISE, SMALL, TINY, VANISHING, relative_tolerance
@@ -25,6 +26,9 @@ def rows_lost_to_rounding(point: BackwardError, start: BackwardError, tol: float
     if decayed.any() or linearize is None or not (SMALL * np.abs(point.x) > np.abs(start.x)).any():
         return decayed
     relative_tol = relative_tolerance(tol)
+    prices = runaway_prices(point.problem, point.x, point.value, point.rough_terms, start.x, relative_tol, linearize)
+    if prices.any():
+        return prices
     uncertainty = np.where(point.is_slack, 0.0, point.violations + EPSILON * point.rough_terms)
     # A row is suspect if it failed at the start, and its violation has not been shown to be clearly smaller now.
     suspects = (start.violations > 0) & (SMALL * start.violations < uncertainty)

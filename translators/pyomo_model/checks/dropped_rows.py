@@ -1,31 +1,30 @@
 """The rows of a Pyomo model that were dropped for fixed variables, in the form that the check of Walras' law needs."""
 
 from collections.abc import Iterator
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from nsmodel.core.arrays import Indices, Mask, Vector
+from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
 from nsmodel.core.errors import ModelError
 from nsmodel.core.finding import Finding
-from nsmodel.modelling.economy.components import CommodityData, ConsumerData
-from nsmodel.numeraire.homogeneity import nominal_variables_near
-from nsmodel.numeraire.walras import walras_finding
+from nsmodel.modelling.economy.components import CommodityData, ConsumerData, SectorData
+from nsmodel.numeraire.homogeneity import MAX_UNDECLARED_SIZE, nominal_variables_near
+from nsmodel.numeraire.walras import MIN_RELATIVE_GAP, walras_finding
+from nsmodel.problems.base import SignedTerms
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.term_sizes import Probe
+from nsmodel.translators.codegen.signed_terms import signed_terms
 from nsmodel.translators.pyomo_model import model_values
 from nsmodel.translators.pyomo_model.problem.mcp import ModelMCP
 from nsmodel.translators.pyomo_model.reductions.bounds import Bounds
 from nsmodel.translators.pyomo_model.rows import Rows
 from nsmodel.translators.pyomo_model.system import Pair
 from nsmodel.translators.pyomo_model.translation import Translation
+from nsmodel.verdict.convergence.backward_error import BackwardError
 from nsmodel.verdict.convergence.correction import corrected_points
 from nsmodel.verdict.tolerances import relative_tolerance
-
-# The test of homogeneity translates the model again and multiplies out its Jacobian, so larger models are not tested.
-MAX_TESTED_SIZE = 5000
 
 # Homogeneity is a property of a model's structure, so the scenarios of a sweep need only one test.
 _nominal_ids: WeakKeyDictionary[Translation, set[int]] = WeakKeyDictionary()
@@ -44,6 +43,17 @@ def check_dropped_rows(problem: ModelMCP, x: Vector, value: Vector, tol: float) 
             return None
         return walras_finding(_DroppedPairs(problem, pairs), x, refined(), relative_tolerance(tol))
     except ModelError:  # Nothing else evaluates a dropped row, so it may lack data.
+        return None
+
+
+def with_dropped_rows(problem: ModelMCP) -> MCP | None:
+    """Return the problem together with the dropped rows of its possible numeraires, if those can be evaluated."""
+    try:
+        pairs = _possible_numeraires(problem.translation.system.dropped)
+        if not (pairs or problem.is_economy):
+            return problem
+        return _WithDroppedRows(problem, pairs, problem.x0) if problem.has_current_data() else None
+    except ModelError:
         return None
 
 
@@ -84,13 +94,33 @@ class _DroppedPairs:
     def are_nominal(self, rows: Indices, x: Vector) -> Mask:
         pairs = [self._pairs[row] for row in rows.tolist()]
         is_declared = np.array([isinstance(pair.variable, CommodityData | ConsumerData) for pair in pairs])
-        if is_declared.any() or self._problem.size > MAX_TESTED_SIZE:
+        if is_declared.any() or self._problem.size > MAX_UNDECLARED_SIZE:
             return is_declared
         translation = self._problem.translation
         if translation not in _nominal_ids:
-            freed, unknowns = _with_variables_freed(self._problem, pairs, x)
-            _nominal_ids[translation] = {id(unknowns[column]) for column in nominal_variables_near(freed, freed.x0)}
+            whole = _WithDroppedRows(self._problem, pairs, x)
+            freed = whole.with_bounds(np.arange(self._problem.size, whole.size), 0.0, np.inf)
+            nominal = nominal_variables_near(freed, freed.x0)
+            _nominal_ids[translation] = {id(whole.unknowns[column]) for column in nominal}
         return np.array([id(pair.variable) in _nominal_ids[translation] for pair in pairs])
+
+    def influence(self, row: int, x: Vector) -> tuple[float, float]:
+        problem, variable = self._problem, self._pairs[row].variable
+        with np.errstate(all="ignore"):
+            point = BackwardError.at(problem, x)
+            counts = ~point.is_slack & (problem.lower < problem.upper) & (point.terms > 0)
+            change = np.abs(problem.function_with(x, variable, variable.value / 2) - point.value) / point.terms
+            return float(change[counts].max(initial=0.0)), float(point.relative_errors[counts].max(initial=0.0))
+
+    def unbalanced_accounts(self, x: Vector) -> list[str] | None:
+        problem = self._problem
+        if not any(isinstance(pair.variable, CommodityData | ConsumerData) for pair in self._pairs):
+            return None
+        with np.errstate(all="ignore"):
+            point = BackwardError.at(problem, x)
+            is_held = point.is_slack & (x != 0) & (np.abs(point.value) > MIN_RELATIVE_GAP * point.terms)
+        unknowns = [problem.translation.unknowns[column] for column in np.flatnonzero(is_held).tolist()]
+        return [each.name for each in unknowns if isinstance(each, CommodityData | ConsumerData | SectorData)]
 
     def _levels(self, x: Vector) -> Vector:
         return np.where(self._is_known, self._problem.levels_of(self._rows.variables, x), np.nan)
@@ -99,21 +129,37 @@ class _DroppedPairs:
         return self._rows.evaluate(levels, self._data)
 
 
-def _with_variables_freed(problem: ModelMCP, pairs: list[Pair], x: Vector) -> tuple[MCP, list[Any]]:
-    """Return the problem that the model would have if the pairs' variables were free, and its unknowns."""
-    pairs = list({id(pair.variable): pair for pair in pairs}.values())
-    translation, freed = problem.translation, [pair.variable for pair in pairs]
-    written = [*zip(translation.owners, translation.written_rows, strict=True), *(pair[:2] for pair in pairs)]
-    rows = Rows(written, translation.unknowns + freed)
-    graph, data = rows.graph, model_values.data(rows.data)
-    assert graph is not None
-    if len(rows.variables) > len(written):
-        raise ModelError("A dropped row holds a variable that the model does not determine.")
-    whole = MCP(
-        lambda point: graph.evaluate(point, data),
-        lambda point: graph.jacobian(point, data),
-        np.r_[problem.lower, np.zeros(len(freed))],
-        np.r_[problem.upper, np.full(len(freed), np.inf)],
-        np.r_[x, model_values.levels(freed)],
-    )
-    return whole, rows.variables
+class _WithDroppedRows(MCP):
+    """A model's problem with some dropped pairs added at the end. Their variables are held by equal bounds."""
+
+    def __init__(self, problem: ModelMCP, pairs: list[Pair], x: Vector) -> None:
+        pairs = list({id(pair.variable): pair for pair in pairs}.values())
+        translation, fixed = problem.translation, [pair.variable for pair in pairs]
+        written = [*zip(translation.owners, translation.written_rows, strict=True), *(pair[:2] for pair in pairs)]
+        rows = Rows(written, translation.unknowns + fixed)
+        if len(rows.variables) > len(written):
+            raise ModelError("A dropped row holds a variable that the model does not determine.")
+        assert rows.graph is not None
+        self.unknowns, self.is_economy = rows.variables, problem.is_economy
+        self._graph, self._data = graph, data = rows.graph, model_values.data(rows.data)
+        levels = model_values.levels(fixed)
+        super().__init__(
+            lambda point: graph.evaluate(point, data),
+            lambda point: graph.jacobian(point, data),
+            np.r_[problem.lower, levels],
+            np.r_[problem.upper, levels],
+            np.r_[x, levels],
+            equations=np.r_[problem.equations, np.zeros(len(fixed))],
+        )
+
+    def bordered_jacobian(self, x: Vector) -> Matrix:
+        return self._graph.bordered_jacobian(x, self._data)
+
+    def signed_terms(self) -> SignedTerms:
+        return signed_terms(self._graph, self._data)
+
+    def variable_name(self, index: int) -> str:
+        return self.unknowns[index].name
+
+    def declared_prices(self) -> Indices:
+        return np.flatnonzero([isinstance(each, CommodityData | ConsumerData) for each in self.unknowns])

@@ -8,6 +8,7 @@ import numpy as np
 
 from nsmodel.core.arrays import Vector
 from nsmodel.core.errors import listing
+from nsmodel.core.finding import Finding
 from nsmodel.problems.kkt import KKT
 from nsmodel.translators.codegen.degree import affine_rows
 from nsmodel.translators.pyomo_model import model_values
@@ -36,13 +37,14 @@ class ModelWithObjectives(CheckedModel):
             return found
         return [reason] if (reason := self.why_not_optimal(x, tol)) else []
 
-    def notes(self, x: Vector, value: Vector, tol: float) -> list[str]:
+    def notes(self, x: Vector, value: Vector, tol: float) -> list[Finding]:
         notes = super().notes(x, value, tol)
         if unchecked := self.unchecked_optimisers(x):
             names = listing(unchecked, model_values.name)
-            notes.append(
+            message = (
                 f"Note: the optimality check left out {names}, for whom only first-order conditions are confirmed."
             )
+            notes.append(Finding("unchecked", message, False))
         return notes
 
 

@@ -80,6 +80,11 @@ class ModelMCP(MCP):
         """Return the variables' values at x. A fixed variable has its own value, and an unused multiplier is zero."""
         return model_values.levels_at(variables, self.translation.column_of, x)
 
+    def function_with(self, x: Vector, datum: Any, value: float) -> Vector:
+        """Return F(x) with another value for one parameter or fixed variable."""
+        is_changed = np.array([each is datum for each in self.translation.data], dtype=bool)
+        return self._graph.evaluate(x, np.where(is_changed, value, self._data))
+
     def has_current_data(self) -> bool:
         """Return whether the model's parameters and fixed variables are unchanged since this problem was created."""
         return np.array_equal(model_values.data(self.translation.data), self._data)
