@@ -352,6 +352,16 @@ def test_markets_without_demand_are_reported_once_with_their_line(tmp_path, recw
     assert not [each for each in recwarn if each.category is nsmodel.MarketWarning]
 
 
+def test_a_tax_that_leaves_no_price_is_reported_once_with_its_line(tmp_path, recwarn):
+    idle = "$prod:loom\n  i:labour q:1\n  o:cloth q:1 a:household t:duty\n"
+    then = "loom.l = 0;\n" + SOLVE + "duty = 20;\n" + SOLVE + "duty = 30;\n" + SOLVE
+    host = run(tmp_path, script(MILL + idle, "$sectors: loom\n", "scalar duty /0.9/;", then))
+    (warning,) = host.warnings
+    assert "line 17: Taxes leave no positive price: loom sells cloth at a tax rate of 20" in warning
+    assert all(result.success for result in host.results)
+    assert not [each for each in recwarn if each.category is nsmodel.MarketWarning]
+
+
 def test_a_loaded_model_can_be_changed_and_swept(tmp_path, taxed):
     m = loaded(tmp_path, script(more="$report:\n v:well w:household\n", then="tax = 0;\n" + SOLVE))
     assert isinstance(m.mill, nsmodel.Sector) and not nsmodel.imbalances(m)
