@@ -30,6 +30,9 @@ def unreachable_bounds(problem: Problem, x: Vector, value: Vector, tol: float) -
     if np.isfinite(problem.function(limit)).all():
         return []
     growth = problem.function(limit + SMALL * (x - limit)) / value
+    if not np.isfinite(growth).all():  # The run may have gone as near to a pole as overflow allows.
+        farther = np.clip(limit + (x - limit) / SMALL, problem.lower, problem.upper)
+        growth = np.where(np.isfinite(growth), growth, value / problem.function(farther))
     if not (growth[is_pushed] > 0).all():  # A row changes its sign on the way, so it may have a root there.
         return []
     pushed = sorted(np.flatnonzero(is_pushed).tolist(), key=lambda row: -abs(value[row]))

@@ -49,7 +49,7 @@ def _out_of_scale(problem: MCP, x: Vector, jacobian: Operator) -> Mask:
     # If these variables dwarf the rest of a row, the row shrinks with them and keeps its sign.
     ratios = problem.function(np.clip(np.where(is_steep, x / EXTREME, x), problem.lower, problem.upper)) / value
     is_balanced = ~((ratios > 0) & (ratios < SMALL))
-    return is_negligible | (is_steep & (jacobian.scaled(1.0 * is_balanced).column_maxima() == 0))
+    return is_negligible | (is_steep & (jacobian.scaled(is_balanced.astype(float)).column_maxima() == 0))
 
 
 def _is_extreme(slopes: Vector) -> Mask:

@@ -73,6 +73,9 @@ class TestUnreachableBounds:
     def test_it_is_reported_even_without_time(self):
         assert "falls towards 0" in nsmodel.solve(oligopoly(np.random.default_rng(0), 1e-9), time_limit=0).message
 
+    def test_a_point_next_to_overflow(self):
+        assert "grows without limit" in str(nsmodel.diagnose(nsmodel.MCP(lambda x: x**-10.0, x0=[1]), [1e-30]))
+
     def test_an_upper_bound(self):
         problem = nsmodel.MCP(lambda x: -1 / (1 - x), upper=1, x0=[0.5])
         assert "x[0] rises towards 1 (it is 1e-08 away)" in str(nsmodel.diagnose(problem, [1 - 1e-8]))
