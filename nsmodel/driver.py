@@ -224,7 +224,7 @@ class _Run:
             status, sentences = Status.VIOLATED, [f"Not solved: {self.rejection}.", *(proof or self._divergence())]
         else:
             sentences = [f"Not solved: {reason}.", f"At the best point {self.rejection}.", *proof]
-        if status is not Status.SOLVED and self.rejection is not None:
+        if status is not Status.SOLVED and (self.rejection is not None or self.supervisor.has_concluded):
             sentences += [finding.message for finding in self.problem.suspect_data(best.x)]
         message = " ".join(filter(None, sentences))
         self.log.say(message)

@@ -140,9 +140,13 @@ class ModelMCP(MCP):
 
     def why_undefined(self, x: Vector) -> str:
         levels = dict(zip(map(id, self.translation.unknowns), x.tolist(), strict=True))
+        previous = ""
 
         def explain(row: int) -> str:
-            return f"{self.row_name(row)}{undefined_operation(self.translation.written_rows[row], levels)}"
+            nonlocal previous
+            operation = undefined_operation(self.translation.written_rows[row], levels)
+            is_repeated, previous = bool(operation) and operation == previous, operation
+            return f"{self.row_name(row)}{' (likewise)' if is_repeated else operation}"
 
         return listing(np.flatnonzero(~np.isfinite(self.function(x))).tolist(), explain, max_items=MAX_EXPLAINED_ROWS)
 
