@@ -69,6 +69,7 @@ class TestUnreachableBounds:
         finding = nsmodel.diagnose(problem, np.full(problem.size, level)).findings[0]
         assert finding.kind == "unreachable" and finding.is_fault
         assert re.search(r"sales\[0\] falls towards 0 .* grows? without limit.* 0 to the power -", finding.message)
+        assert problem.size > 1 and finding.message.count("to the power") == 1
 
     def test_it_is_reported_even_without_time(self):
         assert "falls towards 0" in nsmodel.solve(oligopoly(np.random.default_rng(0), 1e-9), time_limit=0).message
