@@ -6,7 +6,7 @@ is a price or an income, which means that it can be scaled together with the oth
 - The other prices have run away from the numeraire. The point is then not a solution.
 - Another variable is fixed or on a bound, and its own condition fails by the opposite amount.
 - Some income or expenditure is missing from the accounts. That cannot happen in a declared economy, whose accounts are
-  derived.
+  derived. So there, a gap that no bound explains shows that the point is not a solution.
 """
 
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ MAX_LOST_INFLUENCE = 1e-3
 # The solved rows must absorb the gap times the numeraire's influence. They can if that is within this multiple of their
 # largest relative error, because many rows share it, or within the rounding error of many rows.
 ABSORPTION_MARGIN, ABSORBED_BY_ROUNDING = 100.0, 1e-12
-RUNAWAY = "runaway"
+REJECTED = "rejected"
 """The kind of a finding that rejects the point. Its message is a phrase, and not a sentence."""
 MAX_GAP_CHANGE = 0.02  # A true gap changes by less than this fraction when the solution is refined.
 
@@ -79,22 +79,26 @@ def walras_finding(dropped: DroppedRows, x: Vector, refined: Iterable[Vector], r
     influence, error = dropped.influence(market := int(markets[0]), x)
     relative_gap = gaps[market] / (gaps[market] + dropped.term_sizes(x)[market])
     is_absorbed = relative_gap * influence <= max(ABSORPTION_MARGIN * error, ABSORBED_BY_ROUNDING)
+    # The levels themselves are only this accurate, so a smaller gap does not show that the point is wrong.
+    is_large = relative_gap > ABSORPTION_MARGIN * relative_tol
     if 0 < influence <= MAX_LOST_INFLUENCE and is_absorbed:
-        if relative_gap <= ABSORPTION_MARGIN * relative_tol:
-            return None  # The numeraire is very cheap, and its market holds as well as the levels are determined.
         phrase = (
             f"the other prices have run away from the numeraire {numeraires[0]}, whose dropped row fails:"
             f" {describe(markets)}. It may be a free good; if so, fix another price instead"
         )
-        return Finding(RUNAWAY, phrase, True)
+        return Finding(REJECTED, phrase, True) if is_large else None
     fact = f"The row that was dropped for the numeraire {numeraires[0]} fails: {describe(markets)}."
     if others.size:
         names = listing(others.tolist(), dropped.variable_name)
         cause = f"Fixing {names} may explain it, as other dropped rows fail too: {describe(others)}."
         return Finding("walras", f"{fact} {cause}", False)
     if (unbalanced := dropped.unbalanced_accounts(x)) is not None:
-        cause = f"A bound keeps {listing(unbalanced)} from satisfying its own condition, which explains it."
-        return Finding("walras", f"{fact} {cause}", False) if unbalanced else None
+        if unbalanced:
+            cause = f"A bound keeps {listing(unbalanced)} from satisfying its own condition, which explains it."
+            return Finding("walras", f"{fact} {cause}", False)
+        # An infinite demand for a free good can do this, as it has a value although the price is zero.
+        phrase = f"the row that was dropped for the numeraire {numeraires[0]} fails: {describe(markets)}"
+        return Finding(REJECTED, phrase, True) if is_large else None
     cause = "By Walras' law it should hold, so some income or expenditure is not accounted for."
     return Finding("walras", f"{fact} {cause}", True)
 

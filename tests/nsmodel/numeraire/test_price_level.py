@@ -168,6 +168,27 @@ def test_a_declared_economy_is_told_of_its_bound_and_not_of_a_leak():
         assert "not accounted for" not in solved(m).solver.message
 
 
+def test_a_sector_fixed_at_its_bound_explains_a_gap_too():
+    m = declared(BENCHMARK_WORKERS, sigma=1)
+    m.output["wool"].setub(0.9)
+    m.output["wool"].fix(0.9)
+    with pytest.warns(NumeraireWarning, match=r"A bound keeps output\[wool\]"):
+        solved(m)
+
+
+@pytest.mark.filterwarnings("ignore::nsmodel.MarketWarning")
+def test_a_declared_economy_whose_numeraire_market_fails_without_a_cause_is_not_solved():
+    """A negative income gives an infinitely negative demand for free land, which pays for the rest."""
+    m = pyo.ConcreteModel()
+    m.tea, m.work, m.land, m.home = Commodity(), Commodity(), Commodity(), Consumer()
+    subsidised = nsmodel.flow(m.tea, 50, taxes={m.home: -1.5})
+    m.home.declare(owns={m.work: 50, m.land: 30}, wants=ces(1, subsidised, {m.work: 10, m.land: 20}))
+    m.estate = nsmodel.Sector(makes={m.tea: 50}, uses={m.work: 40, m.land: 10})
+    m.work.fix(1)
+    is_solved = solve(m, options={"max_iterations": 40}).result.success
+    assert not is_solved or abs(nsmodel.report(m)["work", "F"]) < 1e-4
+
+
 def test_a_sweep_warns_once_and_keeps_the_note_in_its_table():
     with pytest.warns(NumeraireWarning, match="In 2 scenarios") as caught:
         table = nsmodel.sweep(in_algebra(90, spent=0.99), [{"workers": 90}, {"workers": 91}], progress=False)

@@ -120,6 +120,12 @@ class _DroppedPairs:
             point = BackwardError.at(problem, x)
             is_held = point.is_slack & (x != 0) & (np.abs(point.value) > MIN_RELATIVE_GAP * point.terms)
         unknowns = [problem.translation.unknowns[column] for column in np.flatnonzero(is_held).tolist()]
+        checked = set(map(id, self._pairs))
+        unknowns += [
+            pair.variable
+            for pair in problem.translation.system.dropped
+            if id(pair) not in checked and pair.variable.value
+        ]
         return [each.name for each in unknowns if isinstance(each, CommodityData | ConsumerData | SectorData)]
 
     def _levels(self, x: Vector) -> Vector:

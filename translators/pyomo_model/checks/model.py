@@ -7,7 +7,7 @@ import numpy as np
 from nsmodel.core.arrays import Vector
 from nsmodel.core.finding import Finding
 from nsmodel.numeraire.incomes import broken_budgets, income_notes
-from nsmodel.numeraire.walras import RUNAWAY
+from nsmodel.numeraire.walras import REJECTED
 from nsmodel.problems.mcp import MCP
 from nsmodel.translators.pyomo_model.checks.dropped_rows import check_dropped_rows, with_dropped_rows
 from nsmodel.translators.pyomo_model.checks.equalities import ADVICE, equalities_with_limits, equality_hypotheses
@@ -28,7 +28,7 @@ class CheckedModel(ModelMCP, ModelChecks):
             *self._violated_rows(x, value, tol),
             *self._violated_requirements(x, tol),
             *broken_budgets(self.incomes, x, value, tol),
-            *([walras.message] if walras and walras.kind == RUNAWAY else []),
+            *([walras.message] if walras and walras.kind == REJECTED else []),
         ]
 
     def notes(self, x: Vector, value: Vector, tol: float) -> list[Finding]:
@@ -50,7 +50,7 @@ class CheckedModel(ModelMCP, ModelChecks):
 
     def _walras_notes(self, x: Vector, value: Vector, tol: float) -> list[Finding]:
         walras = self._walras_finding(x, value, tol)
-        return [walras] if walras and walras.kind != RUNAWAY else []
+        return [walras] if walras and walras.kind != REJECTED else []
 
     def _walras_finding(self, x: Vector, value: Vector, tol: float) -> Finding | None:
         """Check the dropped rows. The result is cached, because a solution is first accepted and then annotated."""
