@@ -181,7 +181,8 @@ def test_a_declared_economy_whose_numeraire_market_fails_without_a_cause_is_not_
     """A negative income gives an infinitely negative demand for free land, which pays for the rest."""
     m = pyo.ConcreteModel()
     m.tea, m.work, m.land, m.home = Commodity(), Commodity(), Commodity(), Consumer()
-    subsidised = nsmodel.flow(m.tea, 50, taxes={m.home: -1.5})
+    m.rate = pyo.Param(initialize=-1.5, mutable=True)
+    subsidised = nsmodel.flow(m.tea, 50, taxes={m.home: m.rate})
     m.home.declare(owns={m.work: 50, m.land: 30}, wants=ces(1, subsidised, {m.work: 10, m.land: 20}))
     m.estate = nsmodel.Sector(makes={m.tea: 50}, uses={m.work: 40, m.land: 10})
     m.work.fix(1)
