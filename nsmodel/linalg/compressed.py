@@ -161,6 +161,10 @@ class SparseOperator:
             data[self.pattern.diagonal] += diagonal
         return SparseOperator(self.pattern, data)
 
+    @property
+    def pairing(self) -> Pairing:
+        return self.pattern.pairing
+
     def regularised(self, shift: Vector) -> "SparseOperator":
         data = self.data.copy()
         data[self.pattern.paired_diagonal] += self._padded(shift) * self.pattern.pairing.signs

@@ -16,7 +16,7 @@ class DenseOperator:
 
     def __init__(self, matrix: Matrix, pairing: Pairing | None = None) -> None:
         self.matrix = matrix
-        self._pairing = pairing or Pairing(matrix, np.zeros(len(matrix), dtype=bool))
+        self.pairing = pairing or Pairing(matrix, np.zeros(len(matrix), dtype=bool))
 
     def dot(self, vector: Vector) -> Vector:
         return self.matrix @ vector
@@ -41,12 +41,12 @@ class DenseOperator:
             matrix *= columns
         if diagonal is not None:
             matrix.flat[:: diagonal.size + 1] += diagonal
-        return DenseOperator(matrix, self._pairing)
+        return DenseOperator(matrix, self.pairing)
 
     def regularised(self, shift: Vector) -> "DenseOperator":
-        matrix, own = self.matrix.copy(), (np.arange(shift.size), self._pairing.columns)
-        matrix[own] += shift * self._pairing.signs
-        return DenseOperator(matrix, self._pairing)
+        matrix, own = self.matrix.copy(), (np.arange(shift.size), self.pairing.columns)
+        matrix[own] += shift * self.pairing.signs
+        return DenseOperator(matrix, self.pairing)
 
     def inverse(self, pivoting: bool = True) -> Inverse | None:
         budget.factorisation()

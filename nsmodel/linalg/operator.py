@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol, Self, TypeAlias
 
 from nsmodel.core.arrays import Matrix, Vector
+from nsmodel.linalg.pairing import Pairing
 
 Solve: TypeAlias = Callable[[Vector], Vector]
 
@@ -30,6 +31,10 @@ class Operator(Protocol):
     @property
     def matrix(self) -> Matrix:
         """The entries. A sparse matrix may have a border past A's size; see `Problem.bordered_jacobian`."""
+
+    @property
+    def pairing(self) -> Pairing:
+        """The column and the sign with which `regularised` shifts each row."""
 
     def dot(self, vector: Vector) -> Vector: ...
 
