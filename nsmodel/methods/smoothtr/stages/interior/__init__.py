@@ -6,8 +6,8 @@ one, even if it is degenerate or not unique. Once the active bounds can be ident
 set finds the solution exactly.
 
 `units` scales the problem, `barrier` holds its bounds, and `start` moves the starting point inside them. `direction`
-solves the Newton system, `path` chooses the step length, and `restraint` shortens the moves of the variables in which F
-is too nonlinear.
+solves the Newton system, after `curvature` has removed the negative curvature of cone constraints from it. `path`
+chooses the step length, and `restraint` shortens the moves of the variables in which F is too nonlinear.
 """
 
 from collections.abc import Generator, Iterator
@@ -35,6 +35,9 @@ MAX_LAG, NOISE = 100.0, 1e-7
 # The second sign is ignored while each step reduces the largest level to this fraction or less, because then the path
 # began too far from the bounds.
 SHRINKING = 0.95
+# With negative curvature, short steps have the opposite cause: far inside the bounds, the products of multipliers and
+# variables make F too nonlinear. Such a path is *narrowed* if it fails: it restarts NARROWING times nearer the bounds.
+NARROWING, MAX_NARROWINGS = 10.0, 2
 # A path keeps the scaling of its start. If it nearly converges at a point where a diagonal entry of the Jacobian is
 # MAX_FLATTENING times smaller, a new path starts there with a new scaling.
 MAX_FLATTENING, MAX_PATHS = 1e6, 8
@@ -54,24 +57,29 @@ def follow_path(context: Context, start: Iterate, stage: str) -> Iterator[Iterat
     problem = context.problem
     if not (np.isfinite(problem.pair_lower) | np.isfinite(problem.pair_upper))[problem.lower < problem.upper].any():
         return
-    slopes, widenings = _slopes(context, start), 0
+    slopes, widenings, narrowings = _slopes(context, start), 0, 0
     for _ in range(MAX_PATHS):
         units = natural_units(context, start)
         barrier = Barrier(problem, units)
         natural, (rows, columns) = active_set.natural_residual(problem, start, units), units
         move, distance = estimate_distance(barrier, context.linearize(start.x), natural)
-        if not widenings and move < NEAR * np.abs(start.x / columns).max():
+        if not widenings and not narrowings and move < NEAR * np.abs(start.x / columns).max():
             # After a small change to a solved model the same bounds often stay active, and then no path is needed.
             f = rows * start.value
             yield from active_set.finish(context, start, natural < f, natural > f, units)
-        if (state := centred_start(context, barrier, start, distance * WIDENING**widenings)) is None:
+        distance *= WIDENING**widenings / NARROWING**narrowings
+        if (state := centred_start(context, barrier, start, distance)) is None:
             return
         path = Path(context, barrier, state)
         needs_widening = yield from _follow(path, stage, may_widen=widenings < MAX_WIDENINGS)
+        is_converging = path.error() <= FIRST_FINISH * path.first_error
+        if path.is_convexified and narrowings < MAX_NARROWINGS and (needs_widening or not is_converging):
+            narrowings += 1
+            continue
         start, widenings = path.state.point, widenings + 1 if needs_widening else 0
         if needs_widening:
             continue
-        if path.error() > FIRST_FINISH * path.first_error:
+        if not is_converging:
             return
         slopes, earlier = _slopes(context, start), slopes
         if not (MAX_FLATTENING * slopes < earlier)[slopes > 0].any():

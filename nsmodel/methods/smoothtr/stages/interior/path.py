@@ -12,6 +12,7 @@ from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.searches import keep_inside
 from nsmodel.methods.smoothtr.stages import active_set
 from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
+from nsmodel.methods.smoothtr.stages.interior.curvature import convexified
 from nsmodel.methods.smoothtr.stages.interior.direction import Direction, DirectionFinder
 from nsmodel.methods.smoothtr.stages.interior.restraint import restrained
 
@@ -32,6 +33,8 @@ class Path:
         self.active = state.gap < state.z
         self.max_step = 1.0
         """The longest step that the bounds allowed along the last direction."""
+        self.is_convexified = False
+        """Whether negative curvature was removed from any Newton system so far."""
         # A row whose slopes have grown since the start gets less weight, because a shorter move corrects its error.
         self._weights = np.ones(state.point.x.size)
         self.first_error = self.error()
@@ -62,7 +65,9 @@ class Path:
         matrix = jacobian.scaled(barrier.rows, barrier.scale.columns)
         self._weights, balance = 1 / np.maximum(1.0, matrix.row_maxima()), self._balance(matrix)
         del matrix  # Memory use peaks during the factorisation that follows.
-        if (chosen := self._find_direction(self.state, jacobian, balance)) is None:
+        convex = jacobian if self._context.problem.is_affine else convexified(jacobian, barrier, self.state)
+        self.is_convexified |= convex is not jacobian
+        if (chosen := self._find_direction(self.state, convex, balance)) is None:
             return False
         direction, self.active, _ = chosen
         self.max_step = direction.max_step

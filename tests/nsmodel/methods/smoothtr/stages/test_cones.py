@@ -1,0 +1,61 @@
+"""The interior stage on the optimality conditions of cone programs, which are not monotone."""
+
+import numpy as np
+import pytest
+
+import nsmodel
+from nsmodel import MCP
+from nsmodel.methods.smoothtr import schedule
+from nsmodel.methods.smoothtr.stages.interior import follow_path
+
+
+@pytest.fixture(autouse=True)
+def interior_stage_alone(monkeypatch):
+    monkeypatch.setattr(schedule, "stages_for", lambda traits: [schedule.Stage("interior", follow_path)])
+
+
+def portfolio(seed, size):
+    """Maximise the return less t / 2, where t² ≥ the variance. The unknowns are the holdings, t and two multipliers."""
+    random = np.random.default_rng(seed)
+    returns, variances = random.uniform(0.02, 0.15, size), random.uniform(0.05, 0.3, size) ** 2
+
+    def conditions(unknowns):
+        x, (t, cone, budget) = unknowns[:size], unknowns[size:]
+        return np.r_[
+            2 * cone * variances * x - returns - budget, 0.5 - 2 * cone * t, t**2 - variances @ x**2, x.sum() - 1
+        ]
+
+    return MCP(conditions, lower=np.r_[np.zeros(size + 2), -np.inf], x0=np.r_[np.full(size, 1 / size), 1, 0, 0])
+
+
+def location(seed, size, sign=1, shift=0):
+    """Minimise the sum of the distances t from a site to some towns, with t² ≥ ‖site - town‖² and rows for t ≥ 0.
+
+    The stationarity equations are multiplied by `sign`, and their order is rotated by `shift`.
+    """
+    towns = 5 * np.random.default_rng(seed).normal(size=(size, 2))
+
+    def conditions(unknowns):
+        site, (t, cone, floor) = unknowns[:2], unknowns[2:].reshape(3, size)
+        stationarity = np.r_[2 * cone @ (site - towns), 1 - 2 * cone * t - floor]
+        return np.r_[sign * np.roll(stationarity, shift), t**2 - ((site - towns) ** 2).sum(axis=1), t]
+
+    lower = np.r_[np.full(2 + size, -np.inf), np.zeros(2 * size)]
+    return MCP(conditions, lower=lower, x0=np.r_[0, 0, np.ones(size), np.zeros(2 * size)])
+
+
+def is_solved_by_the_path(problem):
+    result = nsmodel.solve(problem, max_iterations=100)
+    return result.success and result.stage in ("interior", "active set")
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("size", [5, 30])
+def test_a_portfolio_with_a_cone_of_risk(size, seed):
+    assert is_solved_by_the_path(portfolio(seed, size))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("sign", "shift"), [(1, 0), (-1, 0), (1, 3)])
+def test_curvature_is_found_in_equations_of_either_sign_and_in_any_order(sign, shift, seed):
+    assert is_solved_by_the_path(location(seed, 12, sign, shift))
