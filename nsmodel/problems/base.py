@@ -164,6 +164,10 @@ class Problem(ABC):
         """Return F split into its positive and negative terms, or None if the terms are not known."""
         return None
 
+    def expanded_signed_terms(self) -> SignedTerms | None:
+        """Return the same split with every bracket multiplied out, or None if the terms are not known."""
+        return None
+
     def linear_rows(self, with_checks: bool) -> LinearRows | None:
         """Return the rows that are known to be affine, or None. Samples of a callable cannot show that a row is.
 

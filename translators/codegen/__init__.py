@@ -24,5 +24,6 @@ These analyse or transform them:
     relaxation.py        builds a linear relaxation from those
     smoothing.py         smooths the kinks
     signed_terms.py      splits each row into its positive and its negative terms
+    expanded_terms.py    does the same as if every bracket were multiplied out
     price_candidates.py  finds the unknowns that may be prices
 """

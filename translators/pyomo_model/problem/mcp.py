@@ -17,6 +17,7 @@ from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms, chosen_rows
 from nsmodel.problems.mcp import MCP
 from nsmodel.problems.start import inside, search
 from nsmodel.translators.codegen.degree import affine_rows
+from nsmodel.translators.codegen.expanded_terms import expanded_signed_terms
 from nsmodel.translators.codegen.price_candidates import may_be_prices
 from nsmodel.translators.codegen.relaxation import GraphRelaxation
 from nsmodel.translators.codegen.shapes import Shape
@@ -121,6 +122,9 @@ class ModelMCP(MCP):
 
     def signed_terms(self) -> SignedTerms:
         return signed_terms(self._graph, self._data)
+
+    def expanded_signed_terms(self) -> SignedTerms:
+        return expanded_signed_terms(self._graph, self._data)
 
     def linear_rows(self, with_checks: bool) -> LinearRows:
         # An affine row is defined at zero even if other rows are not, and its value there is its constant.
