@@ -19,6 +19,7 @@ from nsmodel.methods.smoothtr.stages.interior import follow_path
 from nsmodel.methods.smoothtr.stages.logarithmic import in_logarithms
 from nsmodel.methods.smoothtr.stages.pivoting import pivot
 from nsmodel.methods.smoothtr.stages.proximal import downhill, proximal
+from nsmodel.methods.smoothtr.stages.signs import follow_signs
 from nsmodel.methods.smoothtr.step import Descent, Patience
 from nsmodel.problems.traits import Traits
 
@@ -57,6 +58,7 @@ def stages_for(traits: Traits) -> list[Stage]:
         (interior, traits.has_many_bounds),
         (trust_region, True),
         (Stage("logarithmic", partial(in_logarithms, descent=_LOGARITHMIC)), traits.has_nonzero_start),
+        (Stage("signs", partial(follow_signs, descent=_TRUST_REGION)), not traits.is_affine),
         (interior, True),
         (Stage("pivoting", pivot), True),
         (DOWNHILL, traits.has_objectives),

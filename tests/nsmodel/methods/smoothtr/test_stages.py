@@ -7,7 +7,14 @@ from pyomo.mpec import Complementarity, complements
 
 import nsmodel
 from nsmodel import MCP
+from nsmodel.methods.smoothtr import schedule
 from support.solving import solved
+
+
+@pytest.fixture
+def without_signs(monkeypatch):
+    """Leave out the `signs` stage, which solves nearly any equation in one unknown before a later stage can."""
+    monkeypatch.setattr(schedule, "follow_signs", lambda *arguments, descent: iter(()))
 
 
 def economy(seed, spread, bounds=(0, None)):
@@ -132,6 +139,7 @@ def test_relative_steps_follow_a_narrow_valley():
     assert result.success and result.stage == "relative"
 
 
+@pytest.mark.usefixtures("without_signs")
 def test_undamped_steps_cross_a_ridge():
     def function(x):
         return np.where(x < 5, x - 10, 3 * (40 - x))
@@ -140,11 +148,13 @@ def test_undamped_steps_cross_a_ridge():
     assert (result.x, result.stage) == (pytest.approx([40]), "undamped")
 
 
+@pytest.mark.usefixtures("without_signs")
 def test_the_proximal_stage_leaves_a_local_minimum_of_the_residual():
     result = nsmodel.solve(MCP(lambda x: x**3 - 2 * x + 2, lambda x: 3 * x**2 - 2, lower=None, x0=[1]))
     assert (result.x, result.stage) == (pytest.approx([-1.76929235]), "proximal")
 
 
+@pytest.mark.usefixtures("without_signs")
 def test_a_restart_leaves_a_plateau_and_is_counted():
     result = nsmodel.solve(MCP(lambda x: np.where(x < 2, 1, 3 - x), lower=None, x0=[1]))
     assert (result.x, result.stage) == (pytest.approx([3]), "restart")
