@@ -15,6 +15,7 @@ These modules compile and evaluate the rows:
     external.py          calls Pyomo's external functions
     layout.py, graph.py  turn the tape into a computational graph, and evaluate it
     chain_rule.py        accumulates the Jacobian through the intermediate values
+    extended_range.py    supplies the arithmetic for points at which a double overflows or underflows
 
 These analyse or transform them:
 

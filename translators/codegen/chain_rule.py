@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
+from nsmodel.translators.codegen.extended_range import ZERO_EXPONENT, Extended, extended
 
 MAX_DENSE_ENTRIES = 100_000  # Up to this size, dense products cost less than the overhead of SciPy's sparse ones.
 # Substituting an intermediate that has more derivatives than this into several sums would fill the Jacobian.
 MAX_SUBSTITUTED_WIDTH = 32
 MAX_SEQUENTIAL_STEPS = 16  # With more levels, it is faster to square the substitution matrix repeatedly.
+# A few partial derivatives up to 2 to this power, about 1e60, can be multiplied without leaving the range of a double.
+MAX_UNSCALED_EXPONENT = 200
 
 
 class ChainRule:
@@ -53,6 +57,33 @@ class ChainRule:
         return (self._constant + np.bincount(self._places, nonlinear[self._is_variable], self._constant.size)).astype(
             float, copy=False
         )
+
+    def may_leave_range(self, partials: Vector) -> bool:
+        """Return whether some of these entries are so large that their products might overflow, or undo an underflow."""
+        if not self._intermediates:
+            return False
+        is_large = np.abs(partials) > 2.0**MAX_UNSCALED_EXPONENT
+        return bool(is_large.any() and np.isfinite(partials[is_large]).any())
+
+    def assemble_rescaled(self, nonlinear: Extended) -> Vector:
+        """Return the entries as `assemble` does, after rescaling each intermediate whose derivatives are extreme.
+
+        Such an intermediate is divided by the power of two that makes its largest derivative about one. That leaves the
+        Jacobian unchanged, and gives each entry of a row the size of its contribution to the Jacobian.
+        """
+        terms: Any = nonlinear[self._is_variable]
+        entries = extended(self._constant + np.bincount(self._places, terms, self._constant.size))
+        rows, columns = self.coordinates()
+        row_shifts, column_shifts = np.zeros(self.shape[0]), np.zeros(self.shape[1])
+        for start, stop in zip(self._levels[:-1], self._levels[1:], strict=True):
+            own = slice(self._indptr[self._rows + start], self._indptr[self._rows + stop])
+            exponents = np.where(np.isfinite(entries.mantissa[own]), entries.exponent[own], ZERO_EXPONENT)
+            largest = np.full(stop - start, ZERO_EXPONENT)
+            np.maximum.at(largest, rows[own] - self._rows - start, exponents + column_shifts[columns[own]])
+            is_extreme = (np.abs(largest) > MAX_UNSCALED_EXPONENT) & (largest > ZERO_EXPONENT / 2)
+            row_shifts[self._rows + start : self._rows + stop] = largest * is_extreme
+            column_shifts[self._unknowns + start : self._unknowns + stop] = largest * is_extreme
+        return entries.doubles(column_shifts[columns] - row_shifts[rows])
 
     def jacobian(self, partials: Vector) -> Matrix:
         """Return the Jacobian of the rows with respect to the unknowns. It is dense if that is cheaper to compute."""

@@ -1,15 +1,16 @@
 """The computational graph of a tape, which evaluates all sums level by level, and their derivatives."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from nsmodel.core.arrays import Indices, Mask, Matrix, Vector
 from nsmodel.translators.codegen.chain_rule import ChainRule
+from nsmodel.translators.codegen.extended_range import Extended, extended
 from nsmodel.translators.codegen.shapes import Kernel
 from nsmodel.translators.codegen.tape import CONSTANT, VARYING
 
@@ -52,6 +53,20 @@ class Level:
     groups: list[Group] = field(default_factory=list)
 
 
+class _RangeErrors:
+    """A callback for `np.errstate`. Raising an error instead would disturb the user's external functions."""
+
+    occurred = False
+
+    def __call__(self, kind: str, flags: int) -> None:
+        self.occurred = True
+
+
+def _in_extended_range(x: Vector) -> Vector:
+    """Return x as an `Extended` array, which can stand in for a vector wherever the graph is evaluated."""
+    return cast(Vector, Extended(x))
+
+
 class Graph:
     """Evaluates the rows and their derivatives.
 
@@ -76,29 +91,52 @@ class Graph:
             size = level.constants.size
             total = level.constants + np.bincount(level.targets, level.weights * values[level.sources], size)
             for group in level.groups:
-                total += np.bincount(group.targets, group.weights * group.kernel.value(group.gather(values)), size)
+                terms = group.weights * group.kernel.value(group.gather(values))
+                total = total + np.bincount(group.targets, terms, size)
             values[level.start : level.start + size] = total
         return values
 
     def evaluate(self, x: Vector, data: Vector) -> Vector:
+        """Return the rows. A row that overflows is undefined, as in Pyomo.
+
+        After an underflow, the other rows are evaluated again in extended range. A row may be a derivative, in which a
+        factor that was rounded to zero multiplies a huge one.
+        """
+        rows, underflows = slice(self._first_row, self._first_datum), _RangeErrors()
+        with np.errstate(all="ignore", under="call", call=underflows):
+            result = self.values(x, data)[rows].copy()
+        if not underflows.occurred or not (is_defined := np.isfinite(result)).any():
+            return result
         with np.errstate(all="ignore"):
-            return self.values(x, data)[self._first_row : self._first_datum].copy()
+            return np.where(is_defined, extended(self.values(_in_extended_range(x), data))[rows].doubles(), result)
 
     def partials(self, x: Vector, data: Vector) -> Vector:
-        """Return the entries of `chain`'s matrix: each sum's derivatives with respect to its direct inputs."""
+        """Return the entries of `chain`'s matrix: each sum's derivatives with respect to its direct inputs.
+
+        If the range of a double is not enough, they are computed in extended range, and the intermediates are rescaled.
+        """
+        errors = _RangeErrors()
+        with np.errstate(all="ignore", over="call", under="call", call=errors):
+            entries = self.chain.assemble(self._term_partials(x, data))
+        if not (errors.occurred or self.chain.may_leave_range(entries)):
+            return entries
         with np.errstate(all="ignore"):
-            values = nearby = self.values(x, data, with_rows=False)
-            if self.has_kinks:
-                direction = np.random.default_rng(0).uniform(1, 2, x.size)
-                nearby = self.values(x + KINK_PERTURBATION * direction * (1 + np.abs(x)), data, with_rows=False)
-            nonlinear = [
-                group.weights * partial
-                for _, group in self.groups()
-                for partial in group.kernel.gradient(
-                    group.gather(values), group.gather(nearby) if group.kernel.has_kinks else ()
-                )
-            ]
-            return self.chain.assemble(np.concatenate([np.empty(0), *nonlinear]))
+            return self.chain.assemble_rescaled(extended(self._term_partials(x, data, _in_extended_range)))
+
+    def _term_partials(self, x: Vector, data: Vector, convert: Callable[[Vector], Vector] = np.asarray) -> Vector:
+        """Return the derivative of each nonlinear term by each varying slot, in the arithmetic that `convert` gives."""
+        values = nearby = self.values(convert(x), data, with_rows=False)
+        if self.has_kinks:
+            direction = np.random.default_rng(0).uniform(1, 2, x.size)
+            nearby = self.values(convert(x + KINK_PERTURBATION * direction * (1 + np.abs(x))), data, with_rows=False)
+        nonlinear = [
+            group.weights * partial
+            for _, group in self.groups()
+            for partial in group.kernel.gradient(
+                group.gather(values), group.gather(nearby) if group.kernel.has_kinks else ()
+            )
+        ]
+        return np.concatenate([np.empty(0), *nonlinear])
 
     def jacobian(self, x: Vector, data: Vector) -> Matrix:
         """Return the Jacobian of the rows, which is dense if that is cheaper to compute."""

@@ -21,7 +21,6 @@ FUNCTIONS = (
 _SMOOTH: dict[str, tuple[int, Callable[[], Any]]] = {
     "neg": (1, lambda: -a),
     "mul": (2, lambda: a * b),
-    "div": (2, lambda: a / b),
     "pow": (2, lambda: a**b),
     "square": (1, lambda: a**2),
     "log10": (1, lambda: sympy.log(a, 10)),
@@ -31,7 +30,6 @@ _VALUES = {
     "neg": "-{0}",
     "mul": "{0} * {1}",
     "square": "finite({0} * {0})",
-    "div": "finite({0} / {1})",
     "pow": "power({0}, {1})",
 }
 # These functions can return infinity for a finite argument. It is turned into NaN at once, because a later operation
@@ -103,6 +101,9 @@ def operation(name: str) -> Operation:
         slopes = [(first.diff(argument), second.diff(argument)) for argument in ARGUMENTS[:arity]]
         partials = tuple(f"select({{side}}, {one}, {other})" if one or other else "0" for one, other in slopes)
         return Operation(f"select({test}, {first}, {second})", partials, (test, str(first), str(second)))
+    if name == "div":
+        # Sympy's -a / b² would overflow or underflow long before the quotient does.
+        return Operation("finite({0} / {1})", ("(1.0 / {1})", "(-({out} / {1}))"))
     arity, build = _SMOOTH.get(name) or (1, lambda: getattr(sympy, name)(a))
     expression = build()
     call = f"finite({name}({{0}}))" if name in _UNBOUNDED else f"{name}({{0}})"
