@@ -59,7 +59,7 @@ class ChainRule:
         )
 
     def may_leave_range(self, partials: Vector) -> bool:
-        """Return whether some of these entries are so large that their products might overflow, or undo an underflow."""
+        """Return whether an entry is so large that a product with it might overflow, or undo an underflow."""
         if not self._intermediates:
             return False
         is_large = np.abs(partials) > 2.0**MAX_UNSCALED_EXPONENT

@@ -25,7 +25,7 @@ from nsmodel.problems.variational import ConvexVI
 from nsmodel.verdict.convergence import candidates, convex_set
 from nsmodel.verdict.convergence.backward_error import BackwardError
 from nsmodel.verdict.convergence.correction import corrected_points
-from nsmodel.verdict.convergence.lost_precision import rows_lost_to_rounding
+from nsmodel.verdict.convergence.lost_precision import rows_losing_precision, rows_lost_to_rounding
 from nsmodel.verdict.convergence.noise import are_only_noise
 from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING, COARSE, NEGLIGIBLE, NOISE, SMALL, relative_tolerance
 
@@ -115,6 +115,21 @@ class ConvergenceTest:
         errors = point.relative_errors
         suspects = errors > relative_tol, self._lost_to_rounding(point), errors > SMALL * relative_tol
         return next((_worst_first(rows, errors) for rows in suspects if rows.any()), [])
+
+    def would_mislead(self, iterate: Iterate, residual: float) -> bool:
+        """Return whether a run that starts at this iterate could accept a point that the present run would reject.
+
+        Some tests compare a point with the start, and the next run will know nothing of this one's.
+        """
+        problem = self._problem
+        if not (isinstance(problem, MCP) and np.isfinite(iterate.value).all()):
+            return False
+        if rows_losing_precision(BackwardError(problem, iterate.x, iterate.value), self._at_start).any():
+            return True
+        if residual > self._tol:
+            return False
+        next_run = ConvergenceTest(problem, iterate, self._tol, takes_jacobians=False)
+        return next_run.examine(iterate) is not None and self.examine(iterate, may_correct=False) is None
 
     def _ranked_candidates(self, here: BackwardError, corrected: Callable[[], list[Vector]]) -> list[BackwardError]:
         """Return the candidates that pass the relative test, the best first."""

@@ -11,18 +11,21 @@ from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.scaling import row_factors
 from nsmodel.numeraire.runaway import runaway_prices
 from nsmodel.problems.linearization import Linearizer
+from nsmodel.problems.term_sizes import NOISE_STEP
 from nsmodel.verdict.convergence.backward_error import UNDERFLOW, BackwardError
 from nsmodel.verdict.tolerances import EPSILON, NEGLIGIBLE, NOISE, SMALL, TINY, VANISHING, relative_tolerance
 
 # At four times the distance from a true zero, a row is at least this much larger. A square root is twice as large.
 MIN_RISE = 1.3
+NEAR_UNDERFLOW = UNDERFLOW**0.5  # Half of the range of a double is used up below this.
 MAX_BISECTED_ROWS = 3  # Each row costs a bisection.
 PROJECTIONS = 3  # Because of rounding, each projection leaves about a hundredth of the null-space component.
 
 
 def rows_lost_to_rounding(point: BackwardError, start: BackwardError, tol: float, linearize: Linearizer | None) -> Mask:
     """Mark the rows that hold at the point only through rounding. The second kind is found only with `linearize`."""
-    decayed = _decayed_rows(point, start)
+    limits = SMALL * np.abs(start.value)
+    decayed = _decayed_rows(point, start, ~point.is_slack & (point.rough_terms < limits), limits)
     if decayed.any() or linearize is None or not (SMALL * np.abs(point.x) > np.abs(start.x)).any():
         return decayed
     relative_tol = relative_tolerance(tol)
@@ -41,13 +44,25 @@ def rows_lost_to_rounding(point: BackwardError, start: BackwardError, tol: float
     return suspects & (uncertainty > allowed)
 
 
-def _decayed_rows(point: BackwardError, start: BackwardError) -> Mask:
-    """Mark the rows such as exp(-x) or 1 - tanh(x), which never reach zero but have been rounded to it.
+def rows_losing_precision(point: BackwardError, start: BackwardError) -> Mask:
+    """Mark the rows that have too few digits left for a run that starts at the point to see that it loses the rest."""
+    limits, sizes = np.abs(start.value), np.abs(point.value)
+    has_shrunk = ~point.is_slack & (sizes < limits) & (point.terms < limits)
+    # A row that has eight digits left responds to a move of NOISE_STEP by much more than its rounding error.
+    responds = point.is_smooth & (point.probe.change(NOISE_STEP * np.abs(point.x), 0) > 0)
+    is_near_underflow = has_shrunk & (sizes > 0) & (sizes < NEAR_UNDERFLOW)
+    has_drifted = (SMALL * point.terms > start.terms) & (point.relative_errors <= NEGLIGIBLE)
+    has_drifted &= (start.violations > 0) & (point.violations > SMALL * start.violations)
+    return is_near_underflow | has_drifted | _decayed_rows(point, start, has_shrunk & ~responds, limits)
+
+
+def _decayed_rows(point: BackwardError, start: BackwardError, suspects: Mask, limits: Vector) -> Mask:
+    """Mark the suspect rows that, like exp(-x) or 1 - tanh(x), have fallen below their limits but never reach zero.
 
     Along the line from the start, a row reaches a true zero like a power of the distance, or by a jump. A row that only
     decays ends in steps of rounding errors, and stays that small however far the line is continued.
     """
-    problem, initial = point.problem, np.abs(start.value)
+    problem = point.problem
 
     def along(position: float) -> Vector:
         """Return |F| on the line, on which the start is at 0 and the point at 1."""
@@ -56,12 +71,11 @@ def _decayed_rows(point: BackwardError, start: BackwardError) -> Mask:
     def is_true_zero(position: float) -> Mask:
         near, middle, far = (along(position * (1 - distance * SMALL)) for distance in (1, 2, 4))
         rises = (near > UNDERFLOW) & (middle > near) & (far > middle) & (far > MIN_RISE * near)
-        return rises | ~(near < SMALL * initial)
+        return rises | ~(near < limits)
 
-    suspects = ~point.is_slack & (point.rough_terms < SMALL * initial)
     # Most suspects merely had a poor start, so the cheapest tests come first.
     if suspects.any():
-        suspects &= along(2) < SMALL * initial
+        suspects = suspects & ~(along(2) >= limits)  # A row that overflows further on has not come back.
     if suspects.any():
         suspects &= ~is_true_zero(1)
     found = np.zeros(point.x.size, dtype=bool)

@@ -24,6 +24,13 @@ def not_converged(problem: Problem, residual: float, rows: list[int]) -> str:
     return f"The residual is {residual:.1e}, but the point has not converged: {reason}."
 
 
+def earlier_point(residual: float) -> str:
+    return (
+        f"The result holds an earlier point, with the residual {residual:.1e}, because a solve that started from the"
+        " later one could mistake it for a solution."
+    )
+
+
 def divergence(problem: Problem, start: Vector, x: Vector, grown: Mask) -> list[str]:
     """Name the variables that have grown between the start and x, and those that have collapsed towards zero."""
     if not grown.any():

@@ -1,5 +1,7 @@
 """Follow the iterates of a run: decide which are worth the convergence test, and remember where they diverged."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from nsmodel.core.arrays import Mask, Vector
@@ -9,7 +11,7 @@ from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem
 from nsmodel.verdict.convergence import messages
 from nsmodel.verdict.convergence.criteria import ConvergenceTest, Solution
-from nsmodel.verdict.tolerances import MIN_RELATIVE_TOLERANCE, ROUNDING, TINY
+from nsmodel.verdict.tolerances import MIN_RELATIVE_TOLERANCE, ROUNDING, SMALL, TINY
 
 # A residual above `tol` may be all rounding error once it has fallen to this fraction of the run's largest residual,
 # or once a step is so short beside x that its second-order effect is lost in rounding.
@@ -18,6 +20,7 @@ ROUNDING_FALL, ROUNDING_STEP = MIN_RELATIVE_TOLERANCE * 10, ROUNDING**0.5
 TESTS_PER_DELAY = 8
 # A failure names the variables that grew by a factor of 1 / TINY, or by this factor in a row that has only decayed.
 MIN_GROWTH_IN_DECAYED_ROW = 10.0
+MAX_MILESTONES = 8  # These span a fall of the residual by more than 1e20. Later iterates are no better as starts.
 
 
 class ConvergenceMonitor:
@@ -31,12 +34,16 @@ class ConvergenceMonitor:
         """The last iterate that set a record far from the start, and the variables in which it did."""
         self._decayed: Iterate | None = None
         """The last iterate that was rejected although its residual had all but vanished."""
+        self._milestones: list[tuple[Iterate, float]] = []
+        """The start, and each iterate whose residual was clearly below the last one's here, with those residuals."""
 
     def solution_at(self, iterate: Iterate, residual: float) -> Solution | None:
         """Return the solution if the run has converged. Call this with each iterate in turn, the start first."""
         previous, self._latest, is_start = self._latest, iterate, iterate is self._start
         self._test.update(iterate.x)
         self._update_divergence(iterate.x)
+        if is_start or (residual < SMALL * self._milestones[-1][1] and len(self._milestones) < MAX_MILESTONES):
+            self._milestones.append((iterate, residual))
         self._largest_residual = max(self._largest_residual, residual if np.isfinite(residual) else 0.0)
         self._delay -= 1
         has_fallen = residual <= ROUNDING_FALL * self._largest_residual
@@ -46,7 +53,7 @@ class ConvergenceMonitor:
                 return None
         if solution := self._test.examine(iterate, may_correct=self._delay <= 0, is_start=is_start):
             return solution
-        if has_fallen:
+        if has_fallen or residual <= min(self._tol, TINY * self._largest_residual):
             self._decayed = iterate
         if self._delay <= 0:
             self._failed_tests += 1
@@ -63,6 +70,19 @@ class ConvergenceMonitor:
         """Return a sentence on why a point whose residual is within the tolerance is not a solution."""
         rows = self._failing_rows(point)
         return messages.not_converged(self._problem, residual, rows) if rows else ""
+
+    def safe_start(self, best: Iterate, residual: float) -> tuple[Iterate, float]:
+        """Return the point that a failed run should report, and its residual.
+
+        That is the best point, unless a run that starts there could take it for a solution. It is then the best of a
+        few earlier iterates, or the start itself.
+        """
+        # A failure must leave a safe point even after the deadline, or after a second Ctrl-C.
+        with spending(Budget()), suppress(KeyboardInterrupt):
+            for point in [(best, residual), *reversed(self._milestones[1:])]:
+                if point[0] is self._start or (point[1] >= residual and not self._test.would_mislead(*point)):
+                    return point
+        return self._milestones[0] if self._milestones else (best, residual)
 
     def describe_divergence(self) -> list[str]:
         """Return a sentence on the variables that diverged, if any did."""

@@ -147,6 +147,11 @@ class Neighbourhood:
         size = self.x.size
         return np.clip(self.x + self.embedded(move), self.problem.lower[:size], self.problem.upper[:size])
 
+    def is_defined_after(self, move: Vector) -> bool:
+        """Return whether the objective, its gradient and the constraints are all finite after the move."""
+        x = self.moved(move)
+        return bool(np.isfinite(np.r_[self._objective(x), *self._evaluate(x)]).all())
+
     def hessian_at(self, move: Vector) -> Matrix:
         """Return the Hessian of the Lagrangian after the move."""
         return self._restricted(finite(self.problem.lagrangian_jacobian(self.moved(move), self._multipliers)))
@@ -154,11 +159,15 @@ class Neighbourhood:
     def is_quadratic_along(self, move: Vector) -> bool:
         """Return whether the move d, within the bounds, leaves the Hessian H unchanged and adds Hd to the gradient."""
         move = np.clip(move, *self._move_bounds)
+        return self.has_affine_gradient_along(move) and not largest(self.hessian_at(move) - self.hessian)
+
+    def has_affine_gradient_along(self, move: Vector) -> bool:
+        """Return whether the move d, within the bounds, adds Hd to the gradient."""
+        move = np.clip(move, *self._move_bounds)
         gradient = self._evaluate(self.moved(move))[0]
         terms = np.abs(gradient) + abs(self.hessian) @ (np.abs(move) + np.abs(self.x[self.free]))
         terms += (abs(self._jacobian).T @ np.abs(self._constraints.multipliers))[self.free]
-        is_affine = (np.abs(gradient - self.gradient - self.hessian @ move) <= ACCUMULATED_ROUNDING * terms).all()
-        return bool(is_affine) and not largest(self.hessian_at(move) - self.hessian)
+        return bool((np.abs(gradient - self.gradient - self.hessian @ move) <= ACCUMULATED_ROUNDING * terms).all())
 
     def reflected(self, move: Vector) -> Vector:
         """Reflect the move d in the constraints that block it, so that it points into the interior.

@@ -10,6 +10,8 @@ in the critical cone. Unless the program is quadratic, they also include the dir
 those of negative curvature at nearby points. The objective's values then decide (see `path_search`): the point is
 rejected only if a feasible path along one of the directions leads down more steeply than the residual explains. A
 minimum therefore passes even if it is not strict, its multipliers are not unique, or the point is only near it.
+
+A point without such a path is still rejected if the objective merely levels off towards infinity (see `asymptotes`).
 """
 
 from collections.abc import Callable, Iterator
@@ -24,6 +26,7 @@ from nsmodel.core.errors import listing
 from nsmodel.linalg.cone import Curvature, Undecided, is_convex
 from nsmodel.linalg.entrywise import MAX_DENSE_ORDER, shifted
 from nsmodel.problems.kkt import KKT
+from nsmodel.verdict.optimality.asymptotes import direction_to_infinity
 from nsmodel.verdict.optimality.kinks import downhill_jumps
 from nsmodel.verdict.optimality.natural_units import Rescaled
 from nsmodel.verdict.optimality.neighbourhood import LOCAL_RADIUS, Neighbourhood, Sample
@@ -67,14 +70,15 @@ def why_not_optimal(problem: KKT, z: Vector, tol: float, is_smooth: bool = False
     """
     try:
         with np.errstate(all="ignore"):
-            found = _find_descent(Rescaled(problem, z, tol), tol, _candidate_directions, is_smooth)
+            program = Rescaled(problem, z, tol)
+            critical = Neighbourhood(program, program.x0, tol, holds_strongly_active=True)
+            if (found := _find_descent(critical, tol, _candidate_directions, is_smooth)) is None:
+                return _why_at_infinity(problem, critical)
     except Undecided:
         return (
             "the point could not be confirmed as a local optimum: the objective curves the wrong way there, and the"
             " active constraints are too many and too degenerate to tell whether they block every such direction"
         )
-    if found is None:
-        return None
     names = listing(largest_entries(found.around.embedded(found.sample.move), NAMED_FRACTION), problem.variable_name)
     path = "across a kink in" if found.crosses_a_kink else "along a feasible move of"
     return f"the point is not a local optimum: the objective improves {path} {names}"
@@ -89,7 +93,8 @@ def descent_direction(problem: KKT, z: Vector, tol: float, is_smooth: bool = Fal
     with np.errstate(all="ignore"):
         program = Rescaled(problem, z, tol)
         try:
-            found = _find_descent(program, tol, _escape_directions, is_smooth)
+            critical = Neighbourhood(program, program.x0, tol, holds_strongly_active=True)
+            found = _find_descent(critical, tol, _escape_directions, is_smooth)
         except Undecided:
             return None
         if found is None:
@@ -102,7 +107,23 @@ def descent_direction(problem: KKT, z: Vector, tol: float, is_smooth: bool = Fal
         return moves[-1]
 
 
-def _find_descent(program: Rescaled, tol: float, directions: Directions, is_smooth: bool) -> _Descent | None:
+def _why_at_infinity(problem: KKT, around: Neighbourhood) -> str | None:
+    """Return a phrase that names the variables which should go to infinity, or None if none are found."""
+    # A quadratic objective cannot level off. One that does is far from quadratic on the way back to the origin.
+    if around.has_affine_gradient_along(-around.x[around.free]) or (found := direction_to_infinity(around)) is None:
+        return None
+    direction = around.embedded(found)
+    # In the program's own order, which usually lists its parameters before the variables that they define.
+    names = listing(
+        sorted(largest_entries(direction, NAMED_FRACTION)),
+        lambda j: f"{problem.variable_name(j)} to {'+' if direction[j] > 0 else '-'}infinity",
+    )
+    return f"the point is not a local optimum: the objective keeps improving, by ever less, as it drives {names}"
+
+
+def _find_descent(critical: Neighbourhood, tol: float, directions: Directions, is_smooth: bool) -> _Descent | None:
+    program = critical.problem
+
     @cache
     def all_feasible() -> Neighbourhood:
         return Neighbourhood(program, program.x0, tol, holds_strongly_active=False)
@@ -115,7 +136,6 @@ def _find_descent(program: Rescaled, tol: float, directions: Directions, is_smoo
             if (lowest := search_path(all_feasible(), direction[all_feasible().free]).lowest) is not None:
                 return _Descent(all_feasible(), lowest, crosses_a_kink=True)
 
-    critical = Neighbourhood(program, program.x0, tol, holds_strongly_active=True)
     for direction in directions(critical, is_smooth) if critical.free.size else ():
         lowest, was_blocked = search_path(critical, direction)
         if lowest is not None:
