@@ -226,6 +226,9 @@ class _Run:
             sentences = [f"Not solved: {reason}.", f"At the best point {self.rejection}.", *proof]
         if status is not Status.SOLVED and (self.rejection is not None or self.supervisor.has_concluded):
             sentences += [finding.message for finding in self.problem.suspect_data(best.x)]
+        elif status is not Status.SOLVED and self.monitor:
+            best, residual = self.monitor.safe_start(best, residual)
+            sentences += [messages.earlier_point(residual)] if best is not self.best[0] else []
         message = " ".join(filter(None, sentences))
         self.log.say(message)
         return Result(
