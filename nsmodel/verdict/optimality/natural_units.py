@@ -164,10 +164,6 @@ class _Point:
         # A variable that nothing limits has no natural scale, so any unit will do.
         lengths = np.where(lengths < MAX_UNIT, lengths, np.maximum(self.shortest, 1.0))
         effects = self._effects_on_constraints(lengths)
-        if not (effects > 0).all():
-            # A constraint without a slope here, such as x y = 0 at the origin, is measured by its change.
-            changes = [np.abs(self.problem.constraints(x) - self.value[x.size :]) for x in self.moves(lengths)]
-            effects = np.where(effects > 0, effects, np.nan_to_num(np.fmax(*changes), posinf=0.0))
         return Units(lengths, size, _power_of_two(np.where(effects > 0, effects, 1.0)))
 
     def residual_in(self, units: Units) -> float:
@@ -204,7 +200,12 @@ class _Point:
         return is_present & (lengths < MAX_UNIT)
 
     def _effects_on_constraints(self, lengths: Vector) -> Vector:
-        return row_maxima(self.jacobian * lengths)
+        effects = row_maxima(self.jacobian * lengths)
+        if (has_slope := row_maxima(self.jacobian) > 0).all():
+            return effects
+        # A constraint without a slope here, such as x y = 0 at the origin, is measured by its change.
+        changes = [np.abs(self.problem.constraints(x) - self.value[x.size :]) for x in self.moves(lengths)]
+        return np.where(has_slope, effects, np.nan_to_num(np.fmax(*changes), posinf=0.0))
 
 
 class _Effect:

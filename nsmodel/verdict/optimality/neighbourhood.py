@@ -34,6 +34,8 @@ RESIDUAL_FACTOR = 4
 # Quadratic terms are estimated by |x|ᵀ|H||x|, which overstates them. So only this fraction of the estimate counts.
 QUADRATIC_FRACTION = 0.1
 MAX_CORRECTIONS = 20  # Gauss-Newton steps back to the constraints. A regular point needs three or four.
+# Where a constraint's gradient vanishes, a step may only halve the distance, which can span the range of natural units.
+MAX_SINGULAR_CORRECTIONS = 100
 SLOW_CORRECTION = 0.1  # If a step leaves more than this fraction of the violation, the Jacobian is evaluated again.
 
 
@@ -101,6 +103,8 @@ class Neighbourhood:
         self._constraints = self._conditions_on_moves(active, value[size:])
         normals = compact(unit_rows(self._jacobian[active.is_active])[0][:, self.free])
         self.cone = Cone(normals, self._constraints.is_held[active.is_active], signs)
+        self.has_singular_constraint = not row_lengths(normals).all() and not problem.is_polyhedral
+        """Whether an active constraint has no gradient in the free variables, so that the cone ignores it."""
         self.hessian = self._restricted(hessian)
         self._objective_at_x, self.gradient = self._objective(self.x), self._evaluate(self.x)[0]
         self.errors = self._errors(hessian, value[size:], problem.residuals(z, value))
@@ -193,7 +197,7 @@ class Neighbourhood:
         """
         is_held, targets, in_reach, offset, multipliers = self._constraints
         projector, length, previous, is_fresh = self._projector, norm(move), np.inf, True
-        for _ in range(MAX_CORRECTIONS):
+        for count in range(MAX_SINGULAR_CORRECTIONS if self.has_singular_constraint else MAX_CORRECTIONS):
             try:
                 move = projector.project(move, offset).x
             except NoMinimum:
@@ -206,9 +210,13 @@ class Neighbourhood:
                 return None
             errors = np.where(is_held, np.abs(excess), -excess) - self.errors.constraints
             errors[in_reach] -= FEASIBILITY_TOLERANCE * norm(move) * row_lengths(projector.region.matrix)
+            if self.has_singular_constraint:  # The gradient at the point says nothing about the rounding error here.
+                errors[in_reach] -= ROUNDING * (abs(projector.region.matrix) @ np.abs(x[self.free]))
             if (error := errors[in_reach].max(initial=0.0)) <= 0:
                 change = self._objective(x) - self._objective_at_x - float(multipliers @ excess)
                 return Sample(move, change, gradient) if (errors <= 0).all() and np.isfinite(change) else None
+            if count >= MAX_CORRECTIONS and error > previous:
+                return None
             if is_fresh := error > SLOW_CORRECTION * previous:
                 projector = self._projector_on(finite(self.problem.constraint_jacobian(x)))
             offset, previous = excess[in_reach] - projector.region.matrix @ move, error

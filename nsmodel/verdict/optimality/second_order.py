@@ -44,12 +44,14 @@ HIGHER_ORDER_FACTOR = 10  # A change this many times the Hessian's prediction co
 CURVATURE_MARGIN = 30
 FIRST_ROTATION = 0.5  # The search on a sphere first rotates a move by about this angle, in radians.
 MIN_RADIUS_FRACTION = 0.9  # A rotated move has left the sphere if the projection shortens it to less than this.
+MAX_TILT = 0.5  # A tilt changes each entry by up to this fraction of the largest, and so keeps the general direction.
 NAMED_FRACTION = 1e-2  # A message names the variables that move by at least this fraction of the largest move.
 UNBOUNDED_MOVE = 1e20  # If the objective still falls at this distance, in the user's units, it is taken as unbounded.
 # The rest limit the work.
 MAX_PATHS = 500  # With more directions of negative curvature than this, the test is undecided.
 MAX_HEURISTIC_PATHS = 20  # This applies to each Hessian or cone other than the point's own.
 MAX_EIGENVECTORS = 12
+TILTS_PER_DIRECTION = 2
 MAX_ROTATIONS = 15
 
 Directions = Callable[[Neighbourhood, bool], Iterator[Vector]]
@@ -136,6 +138,8 @@ def _find_descent(critical: Neighbourhood, tol: float, directions: Directions, i
             if (lowest := search_path(all_feasible(), direction[all_feasible().free]).lowest) is not None:
                 return _Descent(all_feasible(), lowest, crosses_a_kink=True)
 
+    random = np.random.default_rng(0)
+    tilts = (random.uniform(-MAX_TILT, MAX_TILT, critical.free.size) for _ in range(MAX_HEURISTIC_PATHS))
     for direction in directions(critical, is_smooth) if critical.free.size else ():
         lowest, was_blocked = search_path(critical, direction)
         if lowest is not None:
@@ -145,6 +149,11 @@ def _find_descent(critical: Neighbourhood, tol: float, directions: Directions, i
             lowest = search_path(all_feasible(), critical.embedded(direction)[all_feasible().free]).lowest
             if lowest is not None:
                 return _Descent(all_feasible(), lowest)
+        # At a singular point, an eigenvector may lie midway between two branches of a constraint and project onto
+        # neither, as (1, 0) does for x² = 4y². A tilted direction is nearer to one of them.
+        for tilt in islice(tilts, TILTS_PER_DIRECTION if was_blocked and critical.has_singular_constraint else 0):
+            if (lowest := search_path(critical, normalised(direction) + tilt).lowest) is not None:
+                return _Descent(critical, lowest)
     return None
 
 
