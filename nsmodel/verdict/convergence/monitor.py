@@ -42,8 +42,9 @@ class ConvergenceMonitor:
         previous, self._latest, is_start = self._latest, iterate, iterate is self._start
         self._test.update(iterate.x)
         self._update_divergence(iterate.x)
-        if is_start or (residual < SMALL * self._milestones[-1][1] and len(self._milestones) < MAX_MILESTONES):
-            self._milestones.append((iterate, residual))
+        kept = self._milestones
+        if not kept or (residual < SMALL * kept[-1][1] and len(kept) < MAX_MILESTONES):
+            kept.append((iterate, residual))
         self._largest_residual = max(self._largest_residual, residual if np.isfinite(residual) else 0.0)
         self._delay -= 1
         has_fallen = residual <= ROUNDING_FALL * self._largest_residual
