@@ -12,6 +12,7 @@ constraint's slack tends to zero, so the last steps are Newton's own, and conver
 import numpy as np
 
 from nsmodel.linalg.operator import Operator
+from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
 
 # A negative slope is removed entirely until the barrier's curvature is this many times larger, and then in proportion.
@@ -19,29 +20,32 @@ from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
 DOMINANCE = 10.0
 
 
-def convexified(jacobian: Operator, barrier: Barrier, state: State) -> Operator:
-    """Return the Jacobian with less negative curvature in the variables of inequality constraints."""
-    matrix, size = jacobian.matrix, state.point.x.size
+def convexified(context: Context, jacobian: Operator, barrier: Barrier, state: State) -> Operator:
+    """Return the Jacobian without the negative curvature of the inequality constraints, or itself if there is none."""
+    problem, matrix, x = context.problem, jacobian.matrix, state.point.x
+    if problem.is_affine:
+        return jacobian
     # These are the slopes that the barrier adds to the diagonal, in the user's units.
     stiffness = barrier.summed_by_variable(state.z / state.gap) / (barrier.scale.rows * barrier.scale.columns)
-    diagonal = matrix.diagonal()[:size]
-    multipliers = np.flatnonzero((stiffness > 0) & (diagonal == 0))
-    if not multipliers.size:
+    is_multiplier = (stiffness > 0) & (matrix.diagonal()[: x.size] == 0)
+    if not is_multiplier.any():
         return jacobian
-    own = jacobian.pairing.columns[:size]
-    if (moved := np.flatnonzero(own != np.arange(size))).size:
-        diagonal = diagonal.copy()
-        diagonal[moved] = matrix[moved, own[moved]]
+    own, multipliers = jacobian.pairing.columns[: x.size], np.flatnonzero(is_multiplier)
+    slopes = matrix[np.arange(x.size), own]
     # An equation can be written with either sign, so a positive slope may be a negative curvature too.
-    rows = np.flatnonzero(np.where(stiffness > 0, diagonal < 0, diagonal != 0))
+    rows = np.flatnonzero(np.where(stiffness > 0, slopes < 0, slopes != 0))
     if not rows.size:
         return jacobian
     # Eliminating the multipliers from the Newton system would add this to the rows' own slopes.
     added = -(matrix[rows][:, multipliers] * matrix[multipliers][:, own[rows]].T) @ (1 / stiffness[multipliers])
-    slopes = diagonal[rows]
-    fractions = np.where(slopes * added < 0, np.minimum(1.0, -DOMINANCE * slopes / added), 0.0)
-    if not fractions.any():
+    is_negative = slopes[rows] * added < 0
+    if not is_negative.any():
         return jacobian
-    shift = np.zeros(size)
-    shift[rows] = -fractions * slopes * jacobian.pairing.signs[rows]
-    return jacobian.regularised(shift)
+    rows, added = rows[is_negative], added[is_negative]
+    # A constraint's part of a slope is proportional to its multiplier. The rest, such as the 1 in a row that defines a
+    # variable, must stay.
+    halved = context.linearize(np.clip(np.where(is_multiplier, x / 2, x), problem.lower, problem.upper))
+    fractions = np.clip(2 * (1 - halved.matrix[rows, own[rows]] / slopes[rows]), 0.0, 1.0)
+    shift = np.zeros(x.size)
+    shift[rows] = -slopes[rows] * fractions * np.minimum(1.0, -DOMINANCE * slopes[rows] / added)
+    return jacobian.regularised(shift * jacobian.pairing.signs[: x.size]) if shift.any() else jacobian

@@ -65,7 +65,7 @@ class Path:
         matrix = jacobian.scaled(barrier.rows, barrier.scale.columns)
         self._weights, balance = 1 / np.maximum(1.0, matrix.row_maxima()), self._balance(matrix)
         del matrix  # Memory use peaks during the factorisation that follows.
-        convex = jacobian if self._context.problem.is_affine else convexified(jacobian, barrier, self.state)
+        convex = convexified(self._context, jacobian, barrier, self.state)
         self.is_convexified |= convex is not jacobian
         if (chosen := self._find_direction(self.state, convex, balance)) is None:
             return False

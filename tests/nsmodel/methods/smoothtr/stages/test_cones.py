@@ -5,8 +5,15 @@ import pytest
 
 import nsmodel
 from nsmodel import MCP
+from nsmodel.core.result import Iterate
 from nsmodel.methods.smoothtr import schedule
+from nsmodel.methods.smoothtr.context import Context
+from nsmodel.methods.smoothtr.options import SmoothTROptions
+from nsmodel.methods.smoothtr.scaling import Scale
 from nsmodel.methods.smoothtr.stages.interior import follow_path
+from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
+from nsmodel.methods.smoothtr.stages.interior.curvature import convexified
+from nsmodel.problems.linearization import Linearizer
 
 
 @pytest.fixture(autouse=True)
@@ -59,3 +66,13 @@ def test_a_portfolio_with_a_cone_of_risk(size, seed):
 @pytest.mark.parametrize(("sign", "shift"), [(1, 0), (-1, 0), (1, 3)])
 def test_curvature_is_found_in_equations_of_either_sign_and_in_any_order(sign, shift, seed):
     assert is_solved_by_the_path(location(seed, 12, sign, shift))
+
+
+def test_a_slope_that_no_multiplier_causes_is_left_alone():
+    """The row flow - route defines a flow. Where the route's cost falls with the flow, its 1 resembles a curvature."""
+    problem = MCP(lambda v: [v[0] - v[1], 1 + v[0] ** 4], lower=[-np.inf, 0], x0=[-1, 1])
+    scale = Scale(np.ones(2), np.ones(2))
+    context = Context(problem, SmoothTROptions(), Linearizer(problem), scale)
+    state = State(Iterate(problem.x0, problem.function(problem.x0)), np.ones(1), np.ones(1))
+    jacobian = Linearizer.wrap(np.array([[1.0, -1.0], [-4.0, 0.0]]), 2)
+    assert convexified(context, jacobian, Barrier(problem, scale), state).matrix == pytest.approx(jacobian.matrix)
