@@ -40,6 +40,7 @@ class Problem(ABC):
     # A subclass or a translator declares these traits where it knows them. False means "not known to be".
     is_affine = False
     is_economy = False
+    starts_at_reference_levels = False  # In x0, every price and activity level of an economy is 1, or 0 if it is idle.
 
     def __init__(
         self,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,16 @@ from nsmodel.core.errors import ModelError
 from nsmodel.problems.base import Problem, start_vector
 from nsmodel.problems.evaluation import evaluate
 from nsmodel.problems.linear_rows import LinearRows, marked_rows
+
+
+class DataChange(NamedTuple):
+    """The change of a model's data and bounds since its last solution."""
+
+    solution: Vector
+    problem: "MCP"
+    """A copy of the problem, whose data and bounds `apply` sets."""
+    apply: Callable[[float], None]
+    """Takes a fraction of the change. With 0 the copy is the problem last solved, and with 1 the current one."""
 
 
 class MCP(Problem):
@@ -78,6 +88,10 @@ class MCP(Problem):
     def declared_prices(self) -> Indices:
         """Return the variables that were declared as prices or incomes."""
         return np.arange(0)
+
+    def data_change(self) -> DataChange | None:
+        """Return the change since the model's last solution, or None if the start is not known to be that solution."""
+        return None
 
     def part(self, indices: Indices, x: Vector) -> "MCP":
         """Return the subproblem of these variables and their rows. The rows must not depend on the other variables."""

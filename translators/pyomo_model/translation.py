@@ -1,4 +1,4 @@
-"""Run the reductions and compile the result. A translation holds no data values, bounds or starting values."""
+"""Run the reductions and compile the result. A translation depends on no data values, bounds or starting values."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nsmodel.core.arrays import Indices
+from nsmodel.core.arrays import Indices, Vector
 from nsmodel.translators.codegen.layout import lay_out
 from nsmodel.translators.pyomo_model.reductions.bounds import Bounds
 from nsmodel.translators.pyomo_model.reductions.chain import Chain
@@ -39,7 +39,10 @@ class Translation:
         requirements: The rows that are only checked, as functions of the unknowns in `requirement_columns`.
         objective: For a single program, the function to minimise, of the unknowns in `objective_columns`.
         empty_equations: The owners of the equations that have no free variable. These are among the requirements.
+        last_solution: The unknowns, `data`, and the lower and upper bounds at the last successful solve, if any.
     """
+
+    last_solution: tuple[Vector, Vector, Vector, Vector] | None = None
 
     def __init__(self, system: System) -> None:
         derivation, orientation, matching = DeriveConditions(), OrientSigns(), MatchEquations()

@@ -9,6 +9,7 @@ from nsmodel.core.arrays import Vector
 from nsmodel.core.errors import MarketWarning
 from nsmodel.core.finding import Finding
 from nsmodel.modelling.economy.calibration import current_value
+from nsmodel.modelling.economy.components import CommodityData, SectorData
 from nsmodel.modelling.economy.equilibrium import Economy
 from nsmodel.modelling.economy.taxes import TaxedFlow, describe_taxes, excessive_taxes
 from nsmodel.numeraire.incomes import Income, start_incomes
@@ -38,6 +39,8 @@ def declare_economy(problem: ModelMCP, economy: Economy) -> None:
     for bounds in (problem.lower, problem.upper, problem.pair_lower, problem.pair_upper):
         bounds[held] = problem.x0[held]
     problem.is_economy = True
+    accounts = (each for each in problem.translation.variables if isinstance(each, CommodityData | SectorData))
+    problem.starts_at_reference_levels = all(account.value in (0, 1) for account in accounts)
     problem.incomes = [Income(consumer, column, column in held_incomes) for consumer, column in columns.items()]
 
 

@@ -1,6 +1,7 @@
 """The MCP of a Pyomo model: its translation, together with its current data, bounds and starting values."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from nsmodel.core.result import Result
 from nsmodel.numeraire.incomes import Income
 from nsmodel.problems.base import SignedTerms, Smoothing
 from nsmodel.problems.linear_rows import LinearRows, NonlinearTerms, chosen_rows, marked_rows
-from nsmodel.problems.mcp import MCP
+from nsmodel.problems.mcp import MCP, DataChange
 from nsmodel.problems.start import inside, search
 from nsmodel.translators.codegen.degree import affine_rows
 from nsmodel.translators.codegen.expanded_terms import expanded_signed_terms
@@ -38,6 +39,8 @@ class ModelMCP(MCP):
     tax_findings: "Callable[[ModelMCP, Vector], list[Finding]] | None" = None
     """For a declared economy with taxes, the function that checks their rates at a point."""
 
+    _last_solution: tuple[Vector, Vector, Vector, Vector] | None = None
+
     def __init__(self, model: Any, translation: Translation) -> None:
         # Keep the model alive. A component has only a weak reference to its parent, and needs it to build its name.
         self._model = model.model()
@@ -52,6 +55,8 @@ class ModelMCP(MCP):
         self._requirement_data = model_values.data(translation.requirements.data)
         lower, upper = translation.bounds.read()
         levels = np.r_[model_values.levels(translation.variables), np.zeros(len(translation.slacks))]
+        last, own = translation.last_solution, slice(self._first_slack)
+        self._last_solution = last if last and np.array_equal(levels[own], last[0][own]) else None
         unset = np.isnan(levels)
         start = np.where(unset, np.nan_to_num(np.clip(0.0, lower, upper), posinf=0, neginf=0), levels)
         super().__init__(self._evaluate, None, lower, upper, start, equations=translation.is_equation)
@@ -90,12 +95,28 @@ class ModelMCP(MCP):
         """Return whether the model's parameters and fixed variables are unchanged since this problem was created."""
         return np.array_equal(model_values.data(self.translation.data), self._data)
 
+    def data_change(self) -> DataChange | None:
+        if self._last_solution is None:
+            return None
+        (solution, data, lower, upper), moving = self._last_solution, copy(self)
+        moving._function = moving._evaluate
+
+        def apply(fraction: float) -> None:
+            moving._data = _between(data, self._data, fraction)
+            moving.lower, moving.upper = _between(lower, self.lower, fraction), _between(upper, self.upper, fraction)
+            moving.pair_lower = np.where(np.isfinite(self.pair_lower), moving.lower, -np.inf)
+            moving.pair_upper = np.where(np.isfinite(self.pair_upper), moving.upper, np.inf)
+
+        return DataChange(solution, moving, apply)
+
     def solution_of(self, result: Result) -> Solution:
         """Return the point of a result in terms of the model as it was written."""
         x = result.x
         if result.success and self.removed_bounds is not None:
             # The row that replaced a bound holds only to within the tolerance, but the bound must hold exactly.
             x = np.clip(x, *self.removed_bounds)
+        if result.success:
+            self.translation.last_solution = x.copy(), self._data, self.lower, self.upper
         return self.translation.chain.invert(Solution(self.translation.unknowns, x, self.function(x)))
 
     def variable_name(self, index: int) -> str:
@@ -211,3 +232,9 @@ class ModelMCP(MCP):
         exact[slacks] += np.nan_to_num(value[self.translation.slack_equations], nan=0, posinf=0, neginf=0)
         exact[slacks] = np.clip(exact[slacks], self.lower[slacks], self.upper[slacks])
         return exact
+
+
+def _between(earlier: Vector, current: Vector, fraction: float) -> Vector:
+    """Interpolate the entries that are finite at both ends. The others keep their current values."""
+    change = current - earlier
+    return current - (1 - fraction) * np.where(np.isfinite(change), change, 0.0)
