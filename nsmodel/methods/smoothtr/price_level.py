@@ -27,6 +27,8 @@ from nsmodel.problems.start import defined_start
 ANCHORED_TOLERANCE_FRACTION = 1e-3
 # Holding another variable helps at once if the price level was the difficulty. Otherwise the usual stages should go on.
 MAX_NORMALISED_ITERATIONS = 60
+# The held variables share those iterations, so one from which the prices soar is given up after this many.
+MAX_SOARING_ITERATIONS = 15
 # Until the normalised problem is solved, its iterates are reported with the prices scaled up by at most the reciprocal.
 MIN_REPORTED_PRICE = 1e-3
 
@@ -45,7 +47,9 @@ def iterate(problem: MCP, options: SmoothTROptions, supervisor: Supervisor) -> S
             for anchored in collapse.anchored_problems():
                 yield from _solve_anchored(anchored, start, tighter, supervisor)
         yield point
-        if may_normalise and (supervisor.rejected or have_prices_soared(point.x, start.x)):
+        # The points of a continuation solve nearby problems, so their prices have not run away, however high they are.
+        is_on_path = point.stage == "continuation"
+        if may_normalise and (supervisor.rejected or (not is_on_path and have_prices_soared(point.x, start.x))):
             may_normalise = False
             if cause := (yield from _solve_normalised(problem, options, supervisor)):
                 return supervisor.conclude(cause)
@@ -72,6 +76,7 @@ def _solve_normalised(
     """Solve an economy with its numeraire freed, and rescale. Return a reason if the numeraire is a free good."""
     if (economy := unanchored_economy(problem)) is None:
         return None
+    remaining = MAX_NORMALISED_ITERATIONS
     for anchor, anchored in economy.anchored_problems():
         budget.restart()
         start = Iterate(anchored.x0, anchored.function(anchored.x0))
@@ -80,7 +85,8 @@ def _solve_normalised(
         solution_at, has_soared = supervisor.stopping_test(anchored, start, options.tol), False
         # What these stages find out applies to another problem than the user's, so it stays out of the message.
         points = StageRunner(anchored, start, options, supervisor.detached(), []).run_with_splitting()
-        for point in islice(points, MAX_NORMALISED_ITERATIONS):
+        for number, point in enumerate(islice(points, remaining), 1):
+            remaining -= 1
             if (y := solution_at(point)) is not None:
                 # If the held variable's own row fails, the accounts leak, and y depends on which variable is held.
                 if supervisor.unconverged_rows(economy.problem, y, options.tol / ANCHORED_TOLERANCE_FRACTION)[anchor]:
@@ -91,6 +97,8 @@ def _solve_normalised(
                 return None
             has_soared |= have_prices_soared(point.x, start.x)
             yield _in_original(economy, economy.rescaled(point.x, MIN_REPORTED_PRICE), point.step)
+            if has_soared and number >= MAX_SOARING_ITERATIONS:
+                break
         # Another variable is worth holding only if this one fell to zero too, as the income from a free good does.
         if not has_soared:
             return None
