@@ -20,6 +20,7 @@ MANY_BOUNDS = 300
 # A start with more than this fraction of its variables off their bounds is an estimate of the solution, not a default.
 MIN_INTERIOR_FRACTION = 0.6
 BALANCE_TOLERANCE = 1e-9  # A row that is zero to this fraction of its largest term was calibrated to be zero.
+SOLVED_TOLERANCE = 1e-6  # A row that a solve or a calibration has satisfied holds to this fraction of its largest term.
 MIN_CALIBRATED_FRACTION = 0.01  # More rows than this fraction are not both nonlinear and balanced by chance.
 MAX_DENSE_HESSIAN = 300  # The test of convexity takes the eigenvalues of a dense Hessian of at most this order.
 CURVATURE_TOLERANCE = 1e-9  # An eigenvalue below minus this fraction of the largest entry is not a rounding error.
@@ -27,7 +28,7 @@ CURVATURE_TOLERANCE = 1e-9  # An eigenvalue below minus this fraction of the lar
 
 @dataclass(frozen=True)
 class Traits:
-    """What the schedule knows of a problem. The last two cost a Jacobian, so they are tested only where they matter."""
+    """What the schedule knows of a problem. The last three cost a Jacobian, so not every problem is tested."""
 
     is_economy: bool
     """The model was declared with sectors, commodities and consumers."""
@@ -41,6 +42,8 @@ class Traits:
     """Most variables start off their bounds."""
     has_calibrated_start: bool
     """The start looks like an economy's benchmark. It is tested only with many bounds and an interior start."""
+    has_balanced_start: bool
+    """Half of the rows hold at the start, as after a shock. Economies, programs and affine problems are not tested."""
     is_nonconvex: bool
     """The Hessian is indefinite at or near the start. It is tested only for small problems with objectives."""
 
@@ -54,6 +57,7 @@ class Traits:
             "nonzero start": self.has_nonzero_start,
             "interior start": self.has_interior_start,
             "calibrated start": self.has_calibrated_start,
+            "balanced start": self.has_balanced_start,
         }
         return ", ".join(label for label, holds in labels.items() if holds) or "none"
 
@@ -65,6 +69,7 @@ def find_traits(problem: MCP, start: Iterate, linearize: Linearizer) -> Traits:
     has_interior_start = bool(is_off_bounds.mean() > MIN_INTERIOR_FRACTION)
     may_be_benchmark = has_many_bounds and has_interior_start and not problem.is_economy
     is_small_program = 0 < problem.choice_size <= MAX_DENSE_HESSIAN and not has_many_bounds
+    may_be_shocked = not (problem.is_economy or problem.choice_size or problem.is_affine)
     return Traits(
         is_economy=problem.is_economy,
         has_objectives=problem.choice_size > 0,
@@ -73,8 +78,21 @@ def find_traits(problem: MCP, start: Iterate, linearize: Linearizer) -> Traits:
         has_nonzero_start=bool(np.median(np.abs(start.x)) > 0),
         has_interior_start=has_interior_start,
         has_calibrated_start=may_be_benchmark and _is_calibrated(problem, start, linearize),
+        has_balanced_start=may_be_shocked and is_shocked_solution(problem, start, linearize),
         is_nonconvex=is_small_program and _has_negative_curvature(problem, start),
     )
+
+
+def is_shocked_solution(problem: MCP, start: Iterate, linearize: Linearizer) -> bool:
+    """Return whether the start looks like a solution of the model with other data: at least half of the rows hold.
+
+    One row may hold by chance, and so may a row whose terms are all zero. Neither counts.
+    """
+    x, value = start[:2]
+    terms = linearize(x).scaled(None, np.abs(x)).row_maxima()
+    is_slack = ((x <= problem.pair_lower) & (value > 0)) | ((x >= problem.pair_upper) & (value < 0))
+    balanced = np.count_nonzero((np.abs(value) < SOLVED_TOLERANCE * terms) & ~is_slack)
+    return bool(balanced > 1 and 2 * balanced >= np.count_nonzero(~is_slack))
 
 
 def _is_calibrated(problem: MCP, start: Iterate, linearize: Linearizer) -> bool:

@@ -19,4 +19,7 @@ class Context(NamedTuple):
 
 
 Run: TypeAlias = Callable[[Context, Iterate, str], Iterator[Iterate]]
-"""A stage takes the context, a start and its own name. It yields points with that name until it stalls."""
+"""A stage takes the context, a start and its own name. It yields points with that name until it stalls.
+
+A continuation also returns how far its path went.
+"""

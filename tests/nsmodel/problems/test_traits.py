@@ -53,7 +53,31 @@ def test_after_a_wide_shock_only_balanced_nonlinear_rows_show_calibration(power,
 def test_with_many_bounds_the_start_decides_which_stage_goes_first():
     assert stage_names(LCP(sparse.eye_array(SIZE), -np.ones(SIZE)))[:2] == ["interior", "trust region"]
     assert stage_names(ring(0.5))[:3] == ["trust region", "interior", "trust region"]
-    assert stage_names(ring(0.75))[:3] == ["trust region", "trust region", "interior"]
+    assert stage_names(ring(0.75))[:5] == ["trust region", "continuation", "continuation", "trust region", "interior"]
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+@pytest.mark.parametrize(("balanced", "is_balanced"), [(SIZE // 2, True), (SIZE // 2 - 1, False)])
+def test_a_start_is_balanced_if_half_of_its_rows_hold(balanced, is_balanced, unit):
+    rows, columns = 10 ** np.random.default_rng(0).uniform(-3, 3, (2, SIZE))
+    problem = rescaled(ring(0.75, 2, balanced), unit * rows, columns)
+    assert traits_of(problem).has_balanced_start == is_balanced
+
+
+def test_one_row_that_holds_does_not_balance_a_start():
+    assert not traits_of(MCP(lambda x: x**2 - [1, 2], x0=[1, 1])).has_balanced_start
+
+
+def test_continuation_precedes_the_interior_stage_only_from_a_balanced_start():
+    shocked, guessed = (stage_names(MCP(lambda x: x**2 - [1, 1, 2], x0=[start] * 3)) for start in (1, 3))
+    assert shocked[:7] == ["trust region", "logarithmic", *["continuation"] * 3, "signs", "interior"]
+    assert guessed[2:8] == ["continuation", "signs", "interior", "pivoting", "continuation", "row scaled"]
+    assert guessed[-2:] == ["proximal", "continuation"]
+
+
+def test_programs_and_affine_problems_get_no_continuation():
+    for problem in (LCP([[1]], [-1], x0=[3]), NLP(lambda x: x @ x, x0=[0.5, 0.5])):
+        assert "continuation" not in stage_names(problem)
 
 
 @pytest.mark.parametrize(("curvature", "first"), [(1, "trust region"), (-1, "downhill")])
