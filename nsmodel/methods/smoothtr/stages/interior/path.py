@@ -17,6 +17,9 @@ from nsmodel.methods.smoothtr.stages.interior.direction import Direction, Direct
 from nsmodel.methods.smoothtr.stages.interior.restraint import restrained
 
 TO_BOUNDARY = 0.99  # A step may go this fraction of the way to a bound.
+# If a cone's multiplier fell a hundredfold in one step, its variables would lose their curvature, and their next move
+# would be huge. A path that has met negative curvature therefore uses this fraction.
+CAUTIOUS_TO_BOUNDARY = 0.9
 MAX_TRIALS = 15  # A step that has been halved this often would make no progress.
 MAX_LINEARISATION_ERROR = 0.5  # F may differ from its linearisation by this fraction of the current error.
 MAX_GROWTH = 10.0  # If the products g z grow by more than this factor in one step, the corrector has overshot.
@@ -81,7 +84,7 @@ class Path:
             return trial if norm(self._weights * error) <= MAX_LINEARISATION_ERROR * self.error() else None
 
         # A direction can be huge, so that even a tiny step length is a useful move.
-        first = min(1.0, TO_BOUNDARY * direction.max_step)
+        first = min(1.0, (CAUTIOUS_TO_BOUNDARY if self.is_convexified else TO_BOUNDARY) * direction.max_step)
         if (state := backtrack(try_step, first=first, min_step=0.0, max_trials=MAX_TRIALS)) is None:
             return False
         self.state = state
