@@ -1,5 +1,7 @@
 """The interior stage on the optimality conditions of cone programs, which are not monotone."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from nsmodel.methods.smoothtr import schedule
 from nsmodel.methods.smoothtr.context import Context
 from nsmodel.methods.smoothtr.options import SmoothTROptions
 from nsmodel.methods.smoothtr.scaling import Scale
+from nsmodel.methods.smoothtr.stages import interior
 from nsmodel.methods.smoothtr.stages.interior import follow_path
 from nsmodel.methods.smoothtr.stages.interior.barrier import Barrier, State
 from nsmodel.methods.smoothtr.stages.interior.curvature import convexified
@@ -66,6 +69,30 @@ def test_a_portfolio_with_a_cone_of_risk(size, seed):
 @pytest.mark.parametrize(("sign", "shift"), [(1, 0), (-1, 0), (1, 3)])
 def test_curvature_is_found_in_equations_of_either_sign_and_in_any_order(sign, shift, seed):
     assert is_solved_by_the_path(location(seed, 12, sign, shift))
+
+
+def path_of(problem):
+    context = Context(problem, SmoothTROptions(), Linearizer(problem), Scale(np.empty(0), np.ones(problem.size)))
+    return follow_path(context, Iterate(problem.x0, problem.function(problem.x0)), "interior")
+
+
+def test_a_path_that_fails_begins_again_nearer_the_bounds(monkeypatch):
+    distances, centred_start = [], interior.centred_start
+
+    def recording(context, barrier, start, distance):
+        distances.append(distance)
+        return centred_start(context, barrier, start, distance)
+
+    monkeypatch.setattr(interior, "centred_start", recording)
+    monkeypatch.setattr(interior, "MAX_ITERATIONS", 1)
+    list(path_of(portfolio(0, 5)))
+    assert np.array(distances) / distances[0] == pytest.approx([1, 0.1, 0.01])
+
+
+def test_with_a_cone_no_step_takes_a_bounded_variable_below_a_tenth():
+    points = islice(path_of(portfolio(0, 5)), 5)
+    levels = np.array([point.x[:-1] for point in points])
+    assert (levels[1:] / levels[:-1]).min() == pytest.approx(0.1)
 
 
 def test_a_slope_that_no_multiplier_causes_is_left_alone():
