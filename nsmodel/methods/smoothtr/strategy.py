@@ -97,6 +97,8 @@ class StageRunner:
             yield from self._blocks.solve_separately(
                 lambda block, start: StageRunner(block, start, tighter, self._supervisor, [], is_block=True).run()
             )
+            if self._blocks.were_coupled():
+                yield from self._attempt(schedule.RESTARTS[0], self._blocks.point())
 
     def _plan(self) -> Iterator[tuple[Stage, Iterate]]:
         """Yield each stage with its first point, until too many were rejected or diverged, or all seems hopeless."""

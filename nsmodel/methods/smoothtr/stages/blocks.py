@@ -58,18 +58,26 @@ class Blocks:
         runs = [self._run(rows, solve) for rows in self.unsolved()]
         for _ in range(JOINT_ITERATIONS):
             if runs := [run for run in runs if not next(run, True)]:
-                yield self._point()
+                yield self.point()
         steps = 0
         for run in runs:
             is_solved = False
             for is_solved in run:
                 if not is_solved and (steps := steps + 1) % len(runs) == 0:
-                    yield self._point()
+                    yield self.point()
             if not is_solved:
                 break
-        yield self._point()
+        yield self.point()
 
-    def _point(self) -> Iterate:
+    def were_coupled(self) -> bool:
+        """Return whether every block was solved alone, although together they are not.
+
+        Finite differences miss a link that is too weak at the start, such as that between vanishing market shares.
+        """
+        point = self.point()
+        return not self.unsolved() and bool(row_errors(self._problem, point.x, point.value).max() > self._tol)
+
+    def point(self) -> Iterate:
         return Iterate(self.best.copy(), self._problem.function(self.best), 1.0, "blocks")
 
     def _run(self, rows: Indices, solve: Callable[[MCP, Iterate], Iterator[Iterate]]) -> Iterator[bool]:

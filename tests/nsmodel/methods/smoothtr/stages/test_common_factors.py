@@ -84,6 +84,12 @@ def test_signs_match_equations_that_come_in_any_order(seed):
     assert result.stage == "signs" and market.is_equilibrium(result.x)
 
 
+def test_products_that_seem_independent_at_the_start_are_solved_together_in_the_end():
+    market = Market(0)
+    result = nsmodel.solve(MCP(lambda prices: -market.conditions(prices), x0=market.costs + 40))
+    assert result.stage == "restart" and market.is_equilibrium(result.x)
+
+
 def test_signs_leave_a_price_at_its_cap():
     market, caps = Market(0), np.r_[3.0, np.full(5, np.inf)]
     result = nsmodel.solve(MCP(lambda prices: -market.conditions(prices), upper=caps, x0=np.r_[1, np.full(5, 20)]))
