@@ -77,9 +77,10 @@ def test_signs_solve_callables(sign, equations, start):
     assert result.success and market.is_equilibrium(result.x)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_signs_match_equations_that_come_in_any_order(seed):
-    market = Market(seed)
+@pytest.mark.parametrize(("seed", "slope"), [(0, 2), (1, 2), (2, 2), (3, 2), (8, 6), (9, 6)])
+def test_signs_match_equations_that_come_in_any_order(seed, slope):
+    """With the steeper demand, a wrong first matching raises a price until its share underflows."""
+    market = Market(seed, slope=slope)
     result = nsmodel.solve(MCP(lambda prices: np.roll(market.conditions(prices), 2), x0=np.zeros(6), equations=True))
     assert result.stage == "signs" and market.is_equilibrium(result.x)
 
