@@ -25,7 +25,10 @@ PROJECTIONS = 3  # Because of rounding, each projection leaves about a hundredth
 def rows_lost_to_rounding(point: BackwardError, start: BackwardError, tol: float, linearize: Linearizer | None) -> Mask:
     """Mark the rows that hold at the point only through rounding. The second kind is found only with `linearize`."""
     limits = SMALL * np.abs(start.value)
-    decayed = _decayed_rows(point, start, ~point.is_slack & (point.rough_terms < limits), limits)
+    if (has_shrunk := ~point.is_slack & (point.rough_terms < limits)).any():
+        # A row that is still resolved is judged by its relative error, and one that held at the start has lost nothing.
+        has_shrunk &= ~point.is_smooth & (start.relative_errors > SMALL)
+    decayed = _decayed_rows(point, start, has_shrunk, limits)
     if decayed.any() or linearize is None or not (SMALL * np.abs(point.x) > np.abs(start.x)).any():
         return decayed
     relative_tol = relative_tolerance(tol)

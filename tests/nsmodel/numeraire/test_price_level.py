@@ -89,7 +89,7 @@ def test_a_free_numeraire_fails_soon_with_advice_that_works(form, workers):
 @pytest.mark.parametrize("workers", [105, 120, 300])
 def test_prices_that_run_away_are_no_solution_even_if_the_market_is_left_out(workers, method):
     m = in_algebra(workers, "equations")
-    for _ in range(1):
+    for _ in range(2):
         is_solved = solve(m, method, options={"max_iterations": 200}).result.success
         assert not is_solved or sum(LABOUR[g] * m.output[g].value for g in LABOUR) == pytest.approx(workers)
 

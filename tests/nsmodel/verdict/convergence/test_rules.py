@@ -209,3 +209,8 @@ def test_growth_from_zero_to_an_ordinary_level_is_not_divergence():
     path = [[8.0**power] for power in range(-12, 1)]
     assert follow(Equations(lambda x: 2 + x**2, x0=[0]), *path)[0].describe_divergence() == []
     assert follow(Equations(lambda x: 2 + x**2, x0=[8.0**-13]), *path)[0].describe_divergence()
+
+
+def test_a_row_that_is_still_resolved_may_contain_a_term_that_has_decayed():
+    problem = Equations(lambda z: [1e9 * np.exp(-z[0]) + z[1] - 1, z[0] - 80], x0=[0, 1])
+    assert reported(problem, [80, 1]) == [80, 1]
