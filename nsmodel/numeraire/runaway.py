@@ -17,17 +17,24 @@ from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.mcp import MCP
 
 MIN_GROWTH = 1e4  # With less growth, the numeraire's terms are too large for the rows to hold to a usual tolerance.
-# Doubling the prices halves the numeraire's share of a row, which is at most about the reciprocal of their growth.
-MAX_NUMERAIRE_SHARE = 1 / MIN_GROWTH
+# A run that starts after this much growth may not see MIN_GROWTH more before the rows hold.
+MIN_GROWTH_OF_UNSAFE_START = 100.0
 MAX_RELATIVE_STEP = 0.05  # On the way to infinity, a Newton step changes the prices by about their own size.
 ROUNDING = float(np.finfo(float).eps)
 
 
 def runaway_prices(
-    problem: MCP, x: Vector, value: Vector, terms: Vector, start: Vector, relative_tol: float, linearize: Linearizer
+    problem: MCP,
+    x: Vector,
+    value: Vector,
+    terms: Vector,
+    start: Vector,
+    relative_tol: float,
+    linearize: Linearizer,
+    min_growth: float = MIN_GROWTH,
 ) -> Mask:
     """Mark the variables that have run away together. `terms` holds the sizes of the rows' terms at x."""
-    grown, none = (start != 0) & (np.abs(x) > MIN_GROWTH * np.abs(start)), np.zeros(x.size, dtype=bool)
+    grown, none = (start != 0) & (np.abs(x) > min_growth * np.abs(start)), np.zeros(x.size, dtype=bool)
     if np.count_nonzero(grown) < 2 or problem.is_affine or problem.is_program:
         return none
     is_basic = (problem.pair_lower < x) & (x < problem.pair_upper) & (problem.lower < problem.upper)
@@ -39,7 +46,8 @@ def runaway_prices(
         return bool((np.abs(problem.function(moved)) <= tolerance * sizes)[is_basic].all())
 
     back = float(np.median(np.abs(start[grown] / x[grown])))
-    if not holds_if_scaled(2.0, max(MAX_NUMERAIRE_SHARE, relative_tol)) or holds_if_scaled(back, relative_tol):
+    # Doubling the prices halves the numeraire's share of a row, which is at most about the reciprocal of their growth.
+    if not holds_if_scaled(2.0, max(1 / min_growth, relative_tol)) or holds_if_scaled(back, relative_tol):
         return none
     jacobian, units = linearize(x), np.where(x == 0, 1.0, np.abs(x)) * is_basic
     rows = row_factors(jacobian, units, 0.0) * is_basic

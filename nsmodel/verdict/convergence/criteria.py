@@ -124,7 +124,8 @@ class ConvergenceTest:
         problem = self._problem
         if not (isinstance(problem, MCP) and np.isfinite(iterate.value).all()):
             return False
-        if rows_losing_precision(BackwardError(problem, iterate.x, iterate.value), self._at_start).any():
+        point = BackwardError(problem, iterate.x, iterate.value)
+        if rows_losing_precision(point, self._at_start, self._tol, self._linearize).any():
             return True
         if residual > self._tol:
             return False

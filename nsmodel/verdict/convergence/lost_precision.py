@@ -9,7 +9,7 @@ import numpy as np
 from nsmodel.core.arrays import Mask, Vector
 from nsmodel.linalg.operator import Operator
 from nsmodel.linalg.scaling import row_factors
-from nsmodel.numeraire.runaway import runaway_prices
+from nsmodel.numeraire.runaway import MIN_GROWTH, MIN_GROWTH_OF_UNSAFE_START, runaway_prices
 from nsmodel.problems.linearization import Linearizer
 from nsmodel.problems.term_sizes import NOISE_STEP
 from nsmodel.verdict.convergence.backward_error import UNDERFLOW, BackwardError
@@ -31,10 +31,9 @@ def rows_lost_to_rounding(point: BackwardError, start: BackwardError, tol: float
     decayed = _decayed_rows(point, start, has_shrunk, limits)
     if decayed.any() or linearize is None or not (SMALL * np.abs(point.x) > np.abs(start.x)).any():
         return decayed
-    relative_tol = relative_tolerance(tol)
-    prices = runaway_prices(point.problem, point.x, point.value, point.rough_terms, start.x, relative_tol, linearize)
-    if prices.any():
+    if (prices := _runaway_prices(point, start, tol, linearize, MIN_GROWTH)).any():
         return prices
+    relative_tol = relative_tolerance(tol)
     uncertainty = np.where(point.is_slack, 0.0, point.violations + EPSILON * point.rough_terms)
     # A row is suspect if it failed at the start, and its violation has not been shown to be clearly smaller now.
     suspects = (start.violations > 0) & (SMALL * start.violations < uncertainty)
@@ -47,8 +46,10 @@ def rows_lost_to_rounding(point: BackwardError, start: BackwardError, tol: float
     return suspects & (uncertainty > allowed)
 
 
-def rows_losing_precision(point: BackwardError, start: BackwardError) -> Mask:
+def rows_losing_precision(point: BackwardError, start: BackwardError, tol: float, linearize: Linearizer | None) -> Mask:
     """Mark the rows that have too few digits left for a run that starts at the point to see that it loses the rest."""
+    if linearize and (prices := _runaway_prices(point, start, tol, linearize, MIN_GROWTH_OF_UNSAFE_START)).any():
+        return prices
     limits, sizes = np.abs(start.value), np.abs(point.value)
     has_shrunk = ~point.is_slack & (sizes < limits) & (point.terms < limits)
     # A row that has eight digits left responds to a move of NOISE_STEP by much more than its rounding error.
@@ -57,6 +58,14 @@ def rows_losing_precision(point: BackwardError, start: BackwardError) -> Mask:
     has_drifted = (SMALL * point.terms > start.terms) & (point.relative_errors <= NEGLIGIBLE)
     has_drifted &= (start.violations > 0) & (point.violations > SMALL * start.violations)
     return is_near_underflow | has_drifted | _decayed_rows(point, start, has_shrunk & ~responds, limits)
+
+
+def _runaway_prices(
+    point: BackwardError, start: BackwardError, tol: float, linearize: Linearizer, min_growth: float
+) -> Mask:
+    return runaway_prices(
+        point.problem, point.x, point.value, point.rough_terms, start.x, relative_tolerance(tol), linearize, min_growth
+    )
 
 
 def _decayed_rows(point: BackwardError, start: BackwardError, suspects: Mask, limits: Vector) -> Mask:
