@@ -86,7 +86,7 @@ class _Line:
             return self._never_rises()
         levels = max(self._floor, abs(self._slope)) * LEVEL_RATIO ** np.arange(0.5, 3)
         # The objective may be flat again far behind the point, so several places on the way to the origin are tried.
-        origin = self._around.x[self._around.free] @ self._direction / (self._direction @ self._direction)
+        origin = float(self._around.x[self._around.free] @ self._direction / (self._direction @ self._direction))
         distances = sorted([*(origin * fraction for fraction in FRACTIONS_TO_ORIGIN if origin > 0), *FAR_BEHIND])
         steep = next((distance for distance in distances if self._is_steep_behind(distance, levels[-1])), None)
         if steep is None or not self._never_rises():
