@@ -105,11 +105,13 @@ def walras_finding(dropped: DroppedRows, x: Vector, refined: Iterable[Vector], r
 
 def _gaps(dropped: DroppedRows, x: Vector, refined: Iterable[Vector], relative_tol: float) -> Vector:
     """Return each row's distance from zero: 0 if the solution's own errors explain it, and NaN if it is unknown."""
-    values = dropped.values(x)
-    is_negligible = np.abs(values) <= max(relative_tol, MIN_RELATIVE_GAP) * dropped.term_sizes(x)
+    values, sizes = dropped.values(x), dropped.term_sizes(x)
+    is_negligible = np.abs(values) <= max(relative_tol, MIN_RELATIVE_GAP) * sizes
     gaps = np.where(is_negligible, 0.0, np.abs(values))
     if (gaps > 0).any():
         # A small market absorbs the errors of all the large ones. Refinement shrinks those errors, but not a true gap.
         for point in refined:
-            gaps[np.abs(dropped.values(point) - values) > MAX_GAP_CHANGE * np.abs(values)] = 0.0
+            change = np.abs(dropped.values(point) - values)
+            # A point that changes a row by more than all its terms is no refinement: Newton's method has diverged.
+            gaps[(MAX_GAP_CHANGE * np.abs(values) < change) & (change <= 2 * np.abs(values) + sizes)] = 0.0
     return gaps

@@ -1,6 +1,7 @@
 """A numeraire that is free or very cheap, and the warnings about numeraires."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,6 +11,7 @@ from pyomo.mpec import Complementarity, complements
 import nsmodel
 from nsmodel import Commodity, Consumer, NumeraireWarning, ces
 from nsmodel.cli import main
+from nsmodel.numeraire.walras import walras_finding
 from support.solving import solve, solved
 
 # Each good takes this much labour, and the rest of one unit of land.
@@ -209,3 +211,18 @@ def test_large_values_that_a_small_term_determines_are_a_solution():
 
     result = nsmodel.solve(nsmodel.Equations(function, x0=[1, 1]))
     assert result.success and result.x == pytest.approx(np.full(2, 1e6), rel=1e-2)
+
+
+@pytest.mark.parametrize(("refined_gap", "is_reported"), [(5.0, True), (0.01, False), (-1e29, True)])
+def test_a_gap_is_excused_by_a_refinement_but_not_by_a_diverging_one(refined_gap, is_reported):
+    market = SimpleNamespace(
+        row_name=lambda row: "market",
+        variable_name=lambda row: "wage",
+        values=lambda x: x,
+        term_sizes=lambda x: np.array([100.0]),
+        are_nominal=lambda rows, x: np.array([True]),
+        influence=lambda row, x: (0.5, 0.0),
+        unbalanced_accounts=lambda x: None,
+    )
+    finding = walras_finding(market, np.array([5.0]), [np.array([refined_gap])], 1e-6)
+    assert (finding is not None) == is_reported
