@@ -26,7 +26,7 @@ from nsmodel.verdict.convergence import candidates, convex_set
 from nsmodel.verdict.convergence.backward_error import BackwardError
 from nsmodel.verdict.convergence.correction import corrected_points
 from nsmodel.verdict.convergence.lost_precision import rows_losing_precision, rows_lost_to_rounding
-from nsmodel.verdict.convergence.noise import are_only_noise
+from nsmodel.verdict.convergence.noise import are_only_noise, has_root_nearby
 from nsmodel.verdict.tolerances import ACCUMULATED_ROUNDING, COARSE, NEGLIGIBLE, NOISE, SMALL, relative_tolerance
 
 # Without a Jacobian, a correction costs one evaluation for each variable, and a dense matrix.
@@ -134,14 +134,15 @@ class ConvergenceTest:
 
     def _ranked_candidates(self, here: BackwardError, corrected: Callable[[], list[Vector]]) -> list[BackwardError]:
         """Return the candidates that pass the relative test, the best first."""
-        passed = []
+        passed, tried = [], [here]
         for point in self._candidates(here, corrected):
+            tried.append(point)
             # Users look at levels more closely than at residuals, so the search ends only at a very accurate point.
             accuracy = SMALL * self._relative_tol if point.residual <= SMALL * self._tol else ACCUMULATED_ROUNDING
             if point.residual <= self._tol and point.is_within(accuracy):
                 return [point]
             # A candidate that is clearly worse than the iterate is not worth the evaluations of a test.
-            if point.residual <= max(self._tol, here.residual / SMALL) and self._passes_relative_test(point):
+            if point.residual <= max(self._tol, here.residual / SMALL) and self._passes_relative_test(point, tried):
                 passed.append(point)
         return sorted(passed, key=self._rank) if len(passed) > 1 else passed  # Ranking costs evaluations.
 
@@ -164,13 +165,13 @@ class ConvergenceTest:
         worst = max(point.residual / self._tol, relative_error / self._relative_tol, SMALL)
         return point.residual > self._tol, float(np.ceil(np.log10(worst)))
 
-    def _passes_relative_test(self, point: BackwardError) -> bool:
+    def _passes_relative_test(self, point: BackwardError, tried: list[BackwardError]) -> bool:
         if point.is_within(self._relative_tol):
             return True
-        failing = point.relative_errors > self._relative_tol
-        return point.residual <= self._tol and are_only_noise(
-            point, failing, self._start.x, self._relative_tol, self._linearize_to_correct
-        )
+        failing, linearize = point.relative_errors > self._relative_tol, self._linearize_to_correct
+        if point.residual > self._tol or (linearize and has_root_nearby(point, failing, tried)):
+            return False
+        return are_only_noise(point, failing, self._start.x, self._relative_tol, linearize)
 
     def _is_accurate(self, point: BackwardError) -> bool:
         """Return whether a point needs no test of its correction: its errors are clearly below ε, or ε is coarse."""

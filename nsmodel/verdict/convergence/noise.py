@@ -45,6 +45,18 @@ def are_only_noise(
     return _moves_cancel_violations(point, at_start, remaining, moves * (point.x == 0), relative_tol)
 
 
+def has_root_nearby(point: BackwardError, rows: Mask, nearby: list[BackwardError]) -> bool:
+    """Return whether one of these rows has the opposite sign, and not just by noise, at one of the nearby points.
+
+    Such a row determines a trace, as c² = 1e-30 does. Newton's method will find it, so zero is not good enough.
+    """
+    for other in nearby:
+        is_opposite = rows & (np.sign(other.value) * np.sign(point.value) < 0)
+        if is_opposite.any() and other.is_smooth[is_opposite].any():
+            return True
+    return False
+
+
 def _fluctuates(point: BackwardError, rows: Mask, start: Vector, relative_tol: float) -> Mask:
     """Mark the rows that fluctuate by more than their violations, under moves that are tiny beside the start."""
     levels = np.maximum(np.abs(point.x), np.abs(start))

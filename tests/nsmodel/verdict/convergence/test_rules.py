@@ -214,3 +214,15 @@ def test_growth_from_zero_to_an_ordinary_level_is_not_divergence():
 def test_a_row_that_is_still_resolved_may_contain_a_term_that_has_decayed():
     problem = Equations(lambda z: [1e9 * np.exp(-z[0]) + z[1] - 1, z[0] - 80], x0=[0, 1])
     assert reported(problem, [80, 1]) == [80, 1]
+
+
+def test_a_trace_is_not_reported_as_zero_because_its_row_is_tiny():
+    """A solid and its dissolved trace, whose solubility product puts the trace at 1e-12."""
+
+    def function(point):
+        solid, trace = point
+        return [1e-24 - trace**2, solid + trace - 1e-3]
+
+    problem = Equations(function, lambda point: [[0, -2 * point[1]], [1, 1]], x0=[0, 1e-3])
+    assert reported(problem, [1e-3 - 2e-11, 2e-11], corrects=True) is None
+    assert reported(problem, [1e-3 - 1e-12, 1e-12], corrects=True) == pytest.approx([1e-3, 1e-12], rel=1e-6, abs=0)
