@@ -11,6 +11,8 @@ from pyomo.mpec import Complementarity, complements
 import nsmodel
 from nsmodel import Commodity, Consumer, NumeraireWarning, ces
 from nsmodel.cli import main
+from nsmodel.core.result import Iterate
+from nsmodel.methods.smoothtr import schedule
 from nsmodel.numeraire.walras import walras_finding
 from support.solving import solve, solved
 
@@ -226,3 +228,14 @@ def test_a_gap_is_excused_by_a_refinement_but_not_by_a_diverging_one(refined_gap
     )
     finding = walras_finding(market, np.array([5.0]), [np.array([refined_gap])], 1e-6)
     assert (finding is not None) == is_reported
+
+
+@pytest.mark.parametrize(("stage", "second"), [("continuation", "continuation"), ("trust region", "normalised")])
+def test_soaring_prices_interrupt_any_stage_but_a_continuation(monkeypatch, stage, second):
+    def soar(context, start, name):
+        for factor in (1e9, 2e9):
+            yield Iterate(factor * start.x, context.problem.function(factor * start.x), 1.0, name)
+
+    monkeypatch.setattr(schedule, "stages_for", lambda traits: [schedule.Stage(stage, soar)])
+    result = nsmodel.solve(nsmodel.translate(declared(92)), max_iterations=2)
+    assert [record.stage for record in result.history[1:]] == [stage, second]
