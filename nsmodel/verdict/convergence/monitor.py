@@ -11,7 +11,7 @@ from nsmodel.core.result import Iterate
 from nsmodel.problems.base import Problem
 from nsmodel.verdict.convergence import messages
 from nsmodel.verdict.convergence.criteria import ConvergenceTest, Solution
-from nsmodel.verdict.tolerances import MIN_RELATIVE_TOLERANCE, ROUNDING, SMALL, TINY
+from nsmodel.verdict.tolerances import COARSE, MIN_RELATIVE_TOLERANCE, ROUNDING, SMALL, TINY
 
 # A residual above `tol` may be all rounding error once it has fallen to this fraction of the run's largest residual,
 # or once a step is so short beside x that its second-order effect is lost in rounding.
@@ -20,6 +20,8 @@ ROUNDING_FALL, ROUNDING_STEP = MIN_RELATIVE_TOLERANCE * 10, ROUNDING**0.5
 TESTS_PER_DELAY = 8
 # A failure names the variables that grew by a factor of 1 / TINY, or by this factor in a row that has only decayed.
 MIN_GROWTH_IN_DECAYED_ROW = 10.0
+# Iterates that diverge may be stopped by an overflow. F is then undefined at this multiple of their distance.
+BEYOND = 1.1
 MAX_MILESTONES = 8  # These span a fall of the residual by more than 1e20. Later iterates are no better as starts.
 
 
@@ -32,6 +34,8 @@ class ConvergenceMonitor:
         self._failed_tests, self._delay = 0, 0
         self._farthest: tuple[Vector, Mask] = start.x, np.zeros(problem.size, dtype=bool)
         """The last iterate that set a record far from the start, and the variables in which it did."""
+        self._receding: tuple[Vector, Mask] | None = None
+        """The last iterate that set a record while the residual was far below its largest, and what had grown."""
         self._decayed: Iterate | None = None
         """The last iterate that was rejected although its residual had all but vanished."""
         self._milestones: list[tuple[Iterate, float]] = []
@@ -46,6 +50,9 @@ class ConvergenceMonitor:
         if not kept or (residual < SMALL * kept[-1][1] and len(kept) < MAX_MILESTONES):
             kept.append((iterate, residual))
         self._largest_residual = max(self._largest_residual, residual if np.isfinite(residual) else 0.0)
+        if residual <= COARSE * self._largest_residual:
+            grown = self._divergence.growing(MIN_GROWTH_IN_DECAYED_ROW)
+            self._receding = (iterate.x, grown) if grown.any() else self._receding
         self._delay -= 1
         has_fallen = residual <= ROUNDING_FALL * self._largest_residual
         if residual > self._tol:
@@ -92,7 +99,19 @@ class ConvergenceMonitor:
             x, has_scale = self._decayed.x, (start != 0) | np.isin(np.arange(start.size), rows)
             has_grown = np.abs(x) > MIN_GROWTH_IN_DECAYED_ROW * np.abs(start)
             grown = self._problem.variables_in(np.array(rows)) & has_scale & has_grown
-        return messages.divergence(self._problem, start, x, grown)
+        return messages.divergence(self._problem, start, x, grown) or self._divergence_until_undefined()
+
+    def _divergence_until_undefined(self) -> list[str]:
+        """Return sentences on variables that grew as the residual fell, until they reached the edge of F's domain."""
+        if self._receding is None:
+            return []
+        problem, start, (x, grown) = self._problem, self._start.x, self._receding
+        beyond = (start + BEYOND * (x - start)).clip(problem.lower, problem.upper)
+        with spending(Budget()):
+            if np.isfinite(problem.function(beyond)).all():
+                return []
+            edge = f"A little further on, F is undefined: {problem.why_undefined(beyond)}."
+        return [*messages.divergence(problem, start, x, grown), edge]
 
     def _failing_rows(self, point: Iterate) -> list[int]:
         # This takes a few evaluations, and a failure must give its reason even after the deadline.

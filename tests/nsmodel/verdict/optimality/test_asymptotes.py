@@ -96,3 +96,13 @@ def test_a_decayed_row_that_overflows_further_on_is_rejected():
     result = nsmodel.solve(nsmodel.Equations(score, x0=[0.0], names=["slope"]), max_iterations=80)
     assert not result.success
     assert "run away in slope" in result.message
+
+
+@pytest.mark.parametrize("method", ["smoothtr", "sqp"])
+def test_complete_separation_that_ends_in_an_overflow_is_named(method):
+    def narrow_margin(slope):
+        return sum(pyo.log(1 + pyo.exp(slope * dose)) - max(dose, 0) * slope for dose in (-1, -0.005, 0.005, 1))
+
+    message = solve(program(narrow_margin, [0]), method).message
+    assert "run away in b[0]" in message
+    assert "A little further on, F is undefined: d(cost)/d(b[0])" in message
