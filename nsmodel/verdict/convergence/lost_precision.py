@@ -51,7 +51,9 @@ def rows_losing_precision(point: BackwardError, start: BackwardError, tol: float
     if linearize and (prices := _runaway_prices(point, start, tol, linearize, MIN_GROWTH_OF_UNSAFE_START)).any():
         return prices
     limits, sizes = np.abs(start.value), np.abs(point.value)
-    has_shrunk = ~point.is_slack & (sizes < limits) & (point.terms < limits)
+    # A row that is flat but not small, as at a local minimum of the residual, cannot be mistaken for zero.
+    is_small = sizes < np.clip(tol, SMALL * limits, limits)
+    has_shrunk = ~point.is_slack & is_small & (point.terms < limits)
     # A row that has eight digits left responds to a move of NOISE_STEP by much more than its rounding error.
     responds = point.is_smooth & (point.probe.change(NOISE_STEP * np.abs(point.x), 0) > 0)
     is_near_underflow = has_shrunk & (sizes > 0) & (sizes < NEAR_UNDERFLOW)

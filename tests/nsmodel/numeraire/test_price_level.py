@@ -239,3 +239,15 @@ def test_soaring_prices_interrupt_any_stage_but_a_continuation(monkeypatch, stag
     monkeypatch.setattr(schedule, "stages_for", lambda traits: [schedule.Stage(stage, soar)])
     result = nsmodel.solve(nsmodel.translate(declared(92)), max_iterations=2)
     assert [record.stage for record in result.history[1:]] == [stage, second]
+
+
+def test_a_program_with_fixed_variables_gets_no_note_on_a_numeraire():
+    m = pyo.ConcreteModel()
+    m.position, m.speed, m.time = pyo.Var(range(3), initialize=2), pyo.Var(initialize=1), pyo.Var(initialize=1)
+    m.motion = pyo.Constraint(range(2), rule=lambda m, i: m.position[i + 1] == m.position[i] + m.time * m.speed)
+    m.cost = pyo.Objective(expr=m.time * (1 + m.speed**2))
+    m.position[0].fix(1)
+    m.position[2].fix(5)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert "numeraire" not in solve(m).result.message

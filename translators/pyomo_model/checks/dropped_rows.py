@@ -32,6 +32,8 @@ _nominal_ids: WeakKeyDictionary[Translation, set[int]] = WeakKeyDictionary()
 
 def check_dropped_rows(problem: ModelMCP, x: Vector, value: Vector, tol: float) -> Finding | None:
     """Report the dropped rows of fixed prices and incomes that fail at the solution x."""
+    if problem.is_program:  # The row of a fixed variable is its multiplier there, and may have any value.
+        return None
 
     def refined() -> Iterator[Vector]:
         if problem.size:

@@ -95,11 +95,15 @@ class ModelMCP(MCP):
         """Return whether the model's parameters and fixed variables are unchanged since this problem was created."""
         return np.array_equal(model_values.data(self.translation.data), self._data)
 
+    def _evaluate_own_data(self) -> None:
+        """Call this on a copy, whose function is otherwise still a bound method of the original."""
+        self._function = self._evaluate
+
     def data_change(self) -> DataChange | None:
         if self._last_solution is None:
             return None
         (solution, data, lower, upper), moving = self._last_solution, copy(self)
-        moving._function = moving._evaluate
+        moving._evaluate_own_data()
 
         def apply(fraction: float) -> None:
             moving._data = _between(data, self._data, fraction)
